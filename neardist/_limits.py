@@ -1,0 +1,11 @@
+"""Sizes past which work is refused at once, instead of exhausting time or memory."""
+
+VARIABLES = 5_000
+PATTERN_VARIABLES = 1_000
+GROUPS = 100_000
+OBSERVATIONS = 10**15
+GAMMA_FACTORS = 2_000_000
+DIGITS = 500
+MOMENTS = 100
+NESTING_DEPTH = 32
+REPLICATES = 10**8

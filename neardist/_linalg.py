@@ -1,0 +1,130 @@
+"""Square roots of covariance matrices, on stacks of matrices.
+
+The library holds a matrix A of sums of squares as a *root*: any R with A = R^H R, such as the
+centred data themselves. A root has the range of the data, not of their squares, so it neither
+overflows nor underflows; and it keeps twice the digits of A when columns are nearly collinear.
+"""
+
+from typing import Any
+
+import numpy as np
+
+from neardist._checks import finite_array
+from neardist._types import Array
+from neardist.errors import InputError
+
+EPSILON = float(np.finfo(float).eps)
+
+# Cholesky's error is EPSILON / pivot**2, for a pivot relative to its column's length. Above this
+# pivot that is 2e-13; below it the slower QR factorisation takes over, with error EPSILON / pivot.
+_SAFE_PIVOT = 0.03
+_ASYMMETRY = 1e-7  # on the correlation scale; passes a matrix computed in single precision
+
+
+def adjoint(matrix: Array) -> Array:
+    return matrix.conj().swapaxes(-1, -2)
+
+
+def diagonal(matrix: Array) -> Array:
+    return matrix.diagonal(axis1=-2, axis2=-1).real
+
+
+def gram(root: Array) -> Array:
+    """R^H R."""
+    product: Array = adjoint(root) @ root
+    return product
+
+
+def column_lengths(root: Array) -> Array:
+    """Euclidean lengths of the columns, free of overflow and underflow."""
+    lengths: Array
+    with np.errstate(over="ignore", under="ignore"):
+        lengths = np.sqrt(np.einsum("...ij,...ij->...j", root.conj(), root).real)
+    if lengths.min(initial=1) < 1e-140 or not lengths.max(initial=1) < 1e140:
+        lengths = np.hypot.reduce(np.abs(root), axis=-2, initial=0)
+    return lengths
+
+
+def triangular_root(root: Array) -> Array:
+    """The upper triangular root with the same R^H R and a non-negative diagonal.
+
+    It has min(rows, columns) rows. A zero on its diagonal marks a dependent column.
+    """
+    rows, columns = root.shape[-2:]
+    if rows >= columns:
+        with np.errstate(over="ignore", under="ignore", invalid="ignore"):
+            squares = gram(root)
+        variances = diagonal(squares)
+        if variances.min() > 1e-280 and variances.max() < 1e280:
+            try:
+                upper = adjoint(np.linalg.cholesky(squares))
+            except np.linalg.LinAlgError:
+                pass
+            else:
+                if (diagonal(upper) ** 2 / variances).min() > _SAFE_PIVOT**2:
+                    return upper
+    if rows == 0:
+        return root
+    upper = np.linalg.qr(root, mode="r")
+    return np.where(diagonal(upper)[..., None] < 0, -upper, upper)
+
+
+def whiten(rows: Array, upper: Array) -> Array:
+    """``rows @ inv(upper)`` for an upper triangular matrix, by substitution.
+
+    Substitution, unlike a general solver's pivoting, is blind to the units of the columns.
+    """
+    p = upper.shape[-1]
+    if p == 1:
+        quotient: Array = rows / upper
+        return quotient
+    if upper.ndim == 2 and rows.ndim == 2:
+        # With a unit diagonal, an upper triangular system is solved without any row exchange.
+        lower_reversed = (upper / diagonal(upper)).T[::-1, ::-1]
+        return np.linalg.solve(lower_reversed, (rows / diagonal(upper)).T[::-1])[::-1].T
+    half = p // 2
+    left = whiten(rows[..., :half], upper[..., :half, :half])
+    rest = rows[..., half:] - left @ upper[..., :half, half:]
+    return np.concatenate([left, whiten(rest, upper[..., half:, half:])], axis=-1)
+
+
+def covariance_root(name: str, value: Any, *, definite: bool) -> tuple[Array, Array]:
+    """Check a covariance matrix that a user gave; return it, read-only, and its triangular root."""
+    matrix = np.atleast_2d(finite_array(name, value))
+    p = len(matrix)
+    if matrix.shape != (p, p) or matrix.size == 0:
+        raise InputError(f"{name} has shape {matrix.shape}: a covariance matrix must be square.")
+    variances = diagonal(matrix)
+    if variances.min() <= 0:
+        j = int(variances.argmin())
+        cause = ", which is that of a constant column" if variances[j] == 0 else ""
+        raise InputError(
+            f"{name} is not positive definite: column {j} has variance {variances[j]:g}{cause}."
+        )
+    deviations = np.sqrt(variances)
+    correlation = matrix / deviations / deviations[:, None]
+    asymmetry = np.abs(correlation - adjoint(correlation))
+    if asymmetry.max() > _ASYMMETRY:
+        i, j = divmod(int(asymmetry.argmax()), p)
+        raise InputError(
+            f"{name} is not {'Hermitian' if np.iscomplexobj(matrix) else 'symmetric'}: entry "
+            f"[{i}, {j}] is {matrix[i, j]:.10g} but entry [{j}, {i}] is {matrix[j, i]:.10g}."
+        )
+    correlation = (correlation + adjoint(correlation)) / 2
+    symmetric = matrix / 2 + adjoint(matrix) / 2
+    symmetric.flags.writeable = False
+    rounding = 16 * p * EPSILON
+    try:
+        upper = adjoint(np.linalg.cholesky(correlation))
+        if diagonal(upper).min() ** 2 > rounding:
+            return symmetric, upper * deviations
+    except np.linalg.LinAlgError:
+        pass
+    values, vectors = np.linalg.eigh(correlation)
+    if definite or values[0] < -rounding * values[-1]:
+        raise InputError(
+            f"{name} is not positive definite: on the correlation scale its least eigenvalue is "
+            f"{values[0]:.3g}, mostly along column {int(np.abs(vectors[:, 0]).argmax())}."
+        )
+    kept = np.sqrt(np.where(values > rounding, values, 0))
+    return symmetric, triangular_root(kept[:, None] * adjoint(vectors)) * deviations

@@ -1,0 +1,1 @@
+"""Arrays, frames and files, checked and reduced to summaries."""

@@ -1,0 +1,101 @@
+"""Columns of pandas, polars and other data frames, through narwhals."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from neardist._linalg import EPSILON
+from neardist._text import listing
+from neardist._types import Array
+from neardist.errors import InputError
+
+
+def is_frame(data: object) -> bool:
+    return hasattr(type(data), "columns") and not hasattr(data, "nobs")
+
+
+class Frame:
+    """A data frame of any library, read column by column."""
+
+    def __init__(self, native: Any) -> None:
+        import narwhals as nw
+
+        try:
+            frame = nw.from_native(native)
+        except (TypeError, ValueError) as error:
+            raise InputError(f"data cannot be read as a data frame: {error}") from None
+        self._frame = frame.collect() if isinstance(frame, nw.LazyFrame) else frame
+        self.names: list[Any] = list(self._frame.columns)
+
+    def __len__(self) -> int:
+        return len(self._frame)
+
+    def require(self, argument: str, names: Sequence[Any]) -> None:
+        for name in names:
+            if name not in self.names:
+                raise InputError(
+                    f"{argument} names {name!r}, which is not a column; "
+                    f"the columns are {listing(map(repr, self.names), 30)}."
+                )
+
+    def labels(self, name: Any) -> list[Any]:
+        """The values of a column as they are; a gap is None, NaN or pandas' NA."""
+        return list(self._frame.get_column(name).to_list())
+
+    def numbers(self, name: Any, *, required: bool) -> tuple[Array, float] | None:
+        """A column as doubles, NaN for a gap, with the relative spacing of its stored numbers.
+
+        A column that is not `required` gives None if it holds labels. One that holds mostly
+        numbers is never passed over: its first other cell is an error.
+        """
+        import narwhals as nw
+
+        column = self._frame.get_column(name)
+        dtype = column.dtype
+        if dtype.is_numeric() or (required and dtype == nw.Boolean):
+            values = column.to_numpy()
+            if values.dtype.kind not in "iuf":
+                values = column.cast(nw.Float64).to_numpy()
+            spacing = float(np.finfo(np.float32).eps) if dtype == nw.Float32 else EPSILON
+            return np.asarray(values, dtype=float), spacing
+        if dtype in (nw.String, nw.Object, nw.Unknown):
+            values = _parse(name, column.to_list(), required=required)
+            return None if values is None else (values, EPSILON)
+        if required:
+            raise InputError(f"Column {name!r} holds values of type {dtype}, not numbers.")
+        return None
+
+
+def is_gap(value: Any) -> bool:
+    """Whether a cell is missing: None, NaN, NaT or pandas' NA."""
+    try:
+        return value is None or bool(value != value)
+    except TypeError:  # NA refuses to be true or false
+        return True
+
+
+def _parse(name: Any, cells: list[Any], *, required: bool) -> Array | None:
+    """Read a column of Python objects or text as numbers."""
+    values = np.full(len(cells), np.nan, dtype=complex)
+    failed = []
+    for row, cell in enumerate(cells):
+        if not is_gap(cell):
+            try:
+                values[row] = float(cell) if isinstance(cell, str) else complex(cell)
+            except (TypeError, ValueError):
+                failed.append(row)
+    readable = int(np.count_nonzero(~np.isnan(values)))
+    if failed and (required or readable >= len(failed)):
+        raise InputError(
+            f"Column {name!r} holds {cells[failed[0]]!r} in row {failed[0]} (counting from 0), "
+            "which is not a number. Correct it, or choose other variables with columns=."
+        )
+    if not required and (failed or not readable):
+        return None
+    if not required and all(isinstance(cell, str) or is_gap(cell) for cell in cells):
+        raise InputError(
+            f"Column {name!r} holds numbers stored as text. Convert or drop it, or name the "
+            "variables with columns=."
+        )
+    return values if values.imag.any() else values.real

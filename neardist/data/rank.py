@@ -1,0 +1,63 @@
+"""Refuse data whose covariance matrix is singular, and name the column that makes it so."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from neardist._linalg import column_lengths, diagonal, whiten
+from neardist._text import listing
+from neardist._types import Array
+from neardist.errors import InputError
+
+
+def require_variation(root: Array, noise: Array, name: Callable[[int], str], place: str) -> None:
+    """Refuse a constant column.
+
+    Args:
+        root: A root of a covariance matrix, or a stack of them.
+        noise: Per column, the standard deviation that rounding alone could give.
+        name: How to refer to a column, from its index.
+        place: Words such as ``" in group 'a'"``, or none.
+    """
+    constant = column_lengths(root) <= noise
+    if constant.any():
+        *stack, column = map(int, np.argwhere(constant)[0])
+        raise InputError(
+            f"Column {name(column)} is constant{place}{_data_set(stack)}, so it has no variance "
+            "to test. Leave it out."
+        )
+
+
+def require_full_rank(upper: Array, noise: Array, name: Callable[[int], str], place: str) -> None:
+    """Refuse a column that the earlier ones determine, up to the rounding of all those involved.
+
+    The arguments are those of `require_variation`, with a square upper triangular root.
+    """
+    lengths = column_lengths(upper)
+    if (diagonal(upper) / noise).min() > 1e7:
+        return
+    p = upper.shape[-1]
+    scaled, noise = upper / lengths[..., None, :], noise / lengths
+    # Column j of the inverse holds the coefficients of column j's regression residual, over the
+    # residual's standard deviation. The floor keeps an exactly dependent column finite.
+    floor = np.maximum(noise / 2 - diagonal(scaled), 0)
+    with np.errstate(over="ignore", invalid="ignore"):
+        inverse = np.abs(whiten(np.eye(p), scaled + floor[..., None] * np.eye(p)))
+        dependent = ~(column_lengths(inverse * noise[..., None]) < 1)
+    if dependent.any():
+        *stack, column = map(int, np.argwhere(dependent)[0])
+        shares = np.abs(
+            np.linalg.lstsq(
+                scaled[tuple(stack)][:column, :column], scaled[tuple(stack)][:column, column]
+            )[0]
+        )
+        others = [name(int(j)) for j in np.flatnonzero(shares > 1e-4 * shares.max(initial=0))]
+        raise InputError(
+            f"Column {name(column)} is a linear combination of column{'s' * (len(others) > 1)} "
+            f"{listing(others)}{place}{_data_set(stack)} (a total, say, or shares that sum to 1), "
+            "so the covariance matrix is singular, not positive definite. Leave one of them out."
+        )
+
+
+def _data_set(stack: list[int]) -> str:
+    return f" in data set {listing(stack)}" if stack else ""

@@ -1,0 +1,311 @@
+"""From whatever a user passes as ``data`` to checked rows or summaries, one per group."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Any, Generic, TypeVar
+
+import numpy as np
+
+from neardist import _limits
+from neardist._checks import numeric_array, one_of, whole_number
+from neardist._linalg import EPSILON
+from neardist._text import listing
+from neardist._types import Array
+from neardist.data.frames import Frame, is_frame, is_gap
+from neardist.data.summary import Summary, resolution
+from neardist.errors import InputError
+
+Sample = TypeVar("Sample", Array, Summary)
+
+
+@dataclass(frozen=True)
+class Samples(Generic[Sample]):
+    """One array of rows, or one `Summary`, per group, with what a report says of their origin."""
+
+    groups: tuple[Sample, ...]
+    labels: tuple[str, ...] | None = None
+    columns: tuple[str, ...] | None = None
+    omitted: int = 0
+    notes: tuple[str, ...] = ()
+    resolution: float = EPSILON
+
+    @property
+    def sizes(self) -> tuple[int, ...]:
+        return tuple(g.nobs if isinstance(g, Summary) else g.shape[-2] for g in self.groups)
+
+    @property
+    def p(self) -> int:
+        first = self.groups[0]
+        return first.p if isinstance(first, Summary) else int(first.shape[-1])
+
+    def column_name(self, index: int) -> str:
+        """How an error message refers to a column."""
+        return repr(self.columns[index]) if self.columns else str(index)
+
+    def group_name(self, index: int) -> str:
+        """How an error message refers to a group."""
+        return repr(self.labels[index]) if self.labels else str(index)
+
+
+def summarize(
+    data: Any, groups: Any = None, columns: Any = None, nan_policy: str = "raise"
+) -> Samples[Summary]:
+    """Summaries of arrays, frames, summaries or lists of them. `Samples` pass as they are."""
+    one_of("nan_policy", nan_policy, ("raise", "omit"))
+    parts = data if isinstance(data, list | tuple) else [data]
+    if any(isinstance(part, Summary) for part in parts):
+        return _given_summaries(parts, groups, columns, nan_policy)
+    rows: Any = data if isinstance(data, Samples) else observe(data, groups, columns, nan_policy)
+    summaries = tuple(
+        g if isinstance(g, Summary) else Summary._of_rows(g, rows.columns, rows.resolution)
+        for g in rows.groups
+    )
+    return Samples(summaries, rows.labels, rows.columns, rows.omitted, rows.notes)
+
+
+def observe(
+    data: Any, groups: Any = None, columns: Any = None, nan_policy: str = "raise"
+) -> Samples[Array]:
+    """Finite rows of an array, a frame or a list of them, by group in order of first appearance.
+
+    An array with more than two axes is a stack of data sets.
+    """
+    one_of("nan_policy", nan_policy, ("raise", "omit"))
+    if isinstance(data, Samples) and not isinstance(data.groups[0], Summary):
+        return data
+    if isinstance(data, Summary | Samples):
+        raise InputError("This needs the observations themselves: a Summary is not enough.")
+    if _is_list_of_groups(data):
+        if groups is not None:
+            raise InputError("data is a list with one entry per group, so groups= must be None.")
+        return _joined(
+            [_one_table(part, None, columns, nan_policy, i) for i, part in enumerate(data)]
+        )
+    return _one_table(data, groups, columns, nan_policy, None)
+
+
+def _is_list_of_groups(data: Any) -> bool:
+    """Tell a list of samples from a matrix typed as a list of rows."""
+    if not isinstance(data, list | tuple) or not data:
+        return False
+    first = data[0]
+    if isinstance(first, list | tuple):
+        return bool(first) and hasattr(first[0], "__len__") and not isinstance(first[0], str)
+    return is_frame(first) or np.ndim(first) >= 1 or isinstance(first, Summary)
+
+
+def _one_table(
+    data: Any, groups: Any, columns: Any, nan_policy: str, position: int | None
+) -> Samples[Array]:
+    if isinstance(data, Summary):
+        raise InputError("This needs the observations themselves: a Summary is not enough.")
+    table, keys = (_from_frame if is_frame(data) else _from_array)(data, groups, columns)
+    (rows,) = table.groups
+    place = "" if position is None else f" of group {position}"
+    if rows.size == 0:
+        raise InputError(f"The data{place} are empty: their shape is {rows.shape}.")
+    whole_number("the number of variables", table.p, 1, _limits.VARIABLES)
+    codes, labels = _encode(keys, rows.shape[-2])
+    keep = _complete_rows(table, codes, nan_policy, place)
+    if keep is not None:
+        rows, codes = rows[keep], codes[keep]
+        table = replace(table, groups=(rows,), omitted=int(np.count_nonzero(~keep)))
+    if labels is None:
+        return table
+    whole_number("the number of groups", len(labels), 1, _limits.GROUPS)
+    counts = np.bincount(codes, minlength=len(labels)).tolist()
+    rows = rows[..., np.argsort(codes, kind="stable"), :]
+    parts = np.split(rows, np.cumsum(counts[:-1], dtype=int), axis=-2)
+    lost = [repr(label) for label, count in zip(labels, counts, strict=True) if not count]
+    return replace(
+        table,
+        groups=tuple(part for part in parts if part.size),
+        labels=tuple(label for label, count in zip(labels, counts, strict=True) if count),
+        notes=table.notes + ((f"No complete row is left in {listing(lost)}.",) if lost else ()),
+    )
+
+
+def _from_frame(data: Any, groups: Any, columns: Any) -> tuple[Samples[Array], list[Any]]:
+    frame = Frame(data)
+    grouping: list[Any] = []
+    if groups is not None and (np.isscalar(groups) or _names_columns(groups, frame)):
+        grouping = as_list(groups)
+        frame.require("groups", grouping)
+        keys = [frame.labels(name) for name in grouping]
+    else:
+        keys = _label_columns(groups)
+    if columns is None:
+        wanted = [name for name in frame.names if name not in grouping]
+    else:
+        wanted = _distinct(as_list(columns))
+        frame.require("columns", wanted)
+    read = {name: frame.numbers(name, required=columns is not None) for name in wanted}
+    used = {name: column for name, column in read.items() if column is not None}
+    if not used:
+        raise InputError(f"data has no numeric column to test among {frame.names}.")
+    unused = [repr(name) for name in wanted if name not in used]
+    table = Samples(
+        (np.array([values for values, _ in used.values()]).T,),
+        columns=tuple(map(str, used)),
+        notes=(f"Left out as not numeric: {listing(unused)}.",) if unused else (),
+        resolution=max(spacing for _, spacing in used.values()),
+    )
+    return table, keys
+
+
+def _names_columns(groups: Any, frame: Frame) -> bool:
+    """Tell a list of grouping columns from a list with a label per row."""
+    if not isinstance(groups, list | tuple):
+        return False
+    if len(groups) == len(frame):
+        return all(name in frame.names for name in groups) and len(set(groups)) == len(groups)
+    return len(groups) <= len(frame.names)
+
+
+def _from_array(data: Any, groups: Any, columns: Any) -> tuple[Samples[Array], list[Any]]:
+    if np.isscalar(groups):
+        raise InputError(f"groups={groups!r} names a column, but data is not a data frame.")
+    rows = numeric_array("data", data)
+    if rows.ndim == 0:
+        raise InputError(f"data={data!r} must be an array, a data frame or a Summary.")
+    rows = rows[:, None] if rows.ndim == 1 else rows
+    names = None
+    if columns is not None:
+        indices = _indices(columns, None, rows.shape[-1])
+        rows, names = rows[..., indices], tuple(map(str, indices))
+    return Samples((rows,), columns=names, resolution=resolution(data)), _label_columns(groups)
+
+
+def _label_columns(groups: Any) -> list[Any]:
+    """Labels given apart from the data, as one list per grouping variable."""
+    if groups is None:
+        return []
+    if is_frame(groups):
+        frame = Frame(groups)
+        return [frame.labels(name) for name in frame.names]
+    if isinstance(groups, np.ndarray):
+        return list(np.atleast_2d(groups.T).tolist())
+    try:
+        return [list(groups)]
+    except TypeError:
+        raise InputError(f"groups={groups!r} must be a column name or a label per row.") from None
+
+
+def _encode(keys: list[Any], nobs: int) -> tuple[Array, list[str] | None]:
+    """Number the groups by first appearance; a row with a missing label gets -1."""
+    if not keys:
+        return np.zeros(nobs, dtype=int), None
+    if len(keys[0]) != nobs:
+        raise InputError(f"groups has {len(keys[0])} labels, but data has {nobs} rows.")
+    rows = list(zip(*keys, strict=True))
+    try:
+        levels = [level for level in dict.fromkeys(rows) if not any(map(is_gap, level))]
+    except TypeError:
+        raise InputError("groups must hold one label per row, such as a string.") from None
+    numbers = {level: code for code, level in enumerate(levels)}
+    codes = np.array([numbers.get(row, -1) for row in rows], dtype=int)
+    return codes, [", ".join(map(str, level)) for level in levels]
+
+
+def _complete_rows(
+    table: Samples[Array], codes: Array, nan_policy: str, place: str
+) -> Array | None:
+    """Which rows to keep, or None for all."""
+    (rows,) = table.groups
+    if np.isfinite(rows).all() and codes.min() >= 0:
+        return None
+    may_omit = nan_policy == "omit" and rows.ndim == 2
+    refused = np.isinf(rows) if may_omit else ~np.isfinite(rows)
+    advice = "Pass nan_policy='omit' to drop incomplete rows."
+    if refused.any():
+        *stack, row, column = index = tuple(map(int, np.argwhere(refused)[0]))
+        what = "infinity" if np.isinf(rows[index]) else "a missing value (NaN)"
+        if stack:
+            place += f" of data set {listing(stack)}"
+        if stack or what == "infinity":
+            advice = "Every value must be finite."
+        raise InputError(
+            f"Column {table.column_name(column)} has {what} in row {row}{place} "
+            f"(counting from 0). {advice}"
+        )
+    if not may_omit:
+        raise InputError(f"groups has a missing label in row {int(codes.argmin())}. {advice}")
+    keep: Array = ~np.isnan(rows).any(axis=1) & (codes >= 0)
+    if not keep.any():
+        empty = [table.column_name(int(j)) for j in np.flatnonzero(np.isnan(rows).all(axis=0))]
+        cause = f": column {listing(empty)} has no values" if empty else ""
+        raise InputError(f"No complete row{place} is left{cause}.")
+    return keep
+
+
+def _given_summaries(
+    parts: Sequence[Any], groups: Any, columns: Any, nan_policy: str
+) -> Samples[Summary]:
+    if groups is not None:
+        raise InputError("A Summary has no rows to group: pass a list with one Summary per group.")
+    tables = []
+    for part in parts:
+        if not isinstance(part, Summary):
+            tables.append(summarize(part, None, columns, nan_policy))
+            continue
+        if columns is not None:
+            part = part._select(_indices(columns, part.columns, part.p))
+        tables.append(Samples((part,), columns=part.columns))
+    return _joined(tables)
+
+
+def _joined(tables: list[Samples[Sample]]) -> Samples[Sample]:
+    """Put one-group samples together, matching their columns by name where they have names."""
+    whole_number("the number of groups", len(tables), 1, _limits.GROUPS)
+    columns = next((table.columns for table in tables if table.columns), None)
+    groups = []
+    for index, table in enumerate(tables):
+        (group,) = table.groups
+        if table.p != tables[0].p:
+            raise InputError(f"Group {index} has {table.p} variables; group 0 has {tables[0].p}.")
+        if columns and table.columns and table.columns != columns:
+            if set(table.columns) != set(columns):
+                raise InputError(
+                    f"Group {index} has the columns {list(table.columns)}, not {list(columns)}."
+                )
+            order = [table.columns.index(name) for name in columns]
+            group = group._select(order) if isinstance(group, Summary) else group[..., order]
+        groups.append(group)
+    stacks = {(g._root if isinstance(g, Summary) else g).shape[:-2] for g in groups}
+    if len(stacks) > 1:
+        raise InputError(f"The groups are stacks of different shapes: {sorted(stacks)}.")
+    return Samples(
+        tuple(groups),
+        columns=columns,
+        omitted=sum(table.omitted for table in tables),
+        notes=tuple(dict.fromkeys(note for table in tables for note in table.notes)),
+        resolution=max(table.resolution for table in tables),
+    )
+
+
+def as_list(names: Any) -> list[Any]:
+    """One name or several, as a list."""
+    return list(names) if np.iterable(names) and not isinstance(names, str) else [names]
+
+
+def _distinct(names: list[Any]) -> list[Any]:
+    for position, name in enumerate(names):
+        if name in names[:position]:
+            raise InputError(f"columns names {name!r} twice.")
+    if not names:
+        raise InputError("columns is empty: it must name at least one variable.")
+    return names
+
+
+def _indices(columns: Any, names: tuple[str, ...] | None, p: int) -> list[int]:
+    """Positions of the columns asked for, by name or by number."""
+    indices = []
+    for column in as_list(columns):
+        if not isinstance(column, str):
+            indices.append(whole_number("a number in columns", column, -p, p - 1) % p)
+        elif names and column in names:
+            indices.append(names.index(column))
+        else:
+            known = f"the columns are {list(names)}" if names else "these columns have no names"
+            raise InputError(f"columns names {column!r}, which is not a column; {known}.")
+    return _distinct(indices)

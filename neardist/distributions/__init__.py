@@ -1,0 +1,1 @@
+"""From a `GammaProduct` to numbers. This layer knows no test."""

@@ -1,0 +1,1 @@
+"""Structures and models: from a hypothesis to a `GammaProduct`."""

@@ -1,0 +1,1 @@
+"""Moments that are products of Gamma ratios, in exact rational arithmetic."""

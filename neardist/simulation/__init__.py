@@ -1,0 +1,1 @@
+"""Seeded, chunked, parallel replicates."""
