@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from neardist._types import Array, Seed
+from neardist._types import Array, Seed, Values
 from neardist.errors import InputError
 
 _LARGEST_EXPONENT = 10_000  # of a decimal that is turned into a fraction
@@ -33,9 +33,10 @@ def flag(name: str, value: object) -> bool:
 def whole_number(name: str, value: Any, least: int, most: int) -> int:
     """Accept an integer, or a float such as ``1e9`` that is one, from `least` to `most`."""
     if type(value) is not int:
-        if isinstance(value, bool) or not isinstance(value, numbers.Real) or value % 1 != 0:
+        real = isinstance(value, numbers.Real) and not isinstance(value, bool)
+        if not real or not abs(value) < np.inf or value != int(value):
             raise InputError(f"{name}={reprlib.repr(value)} must be a whole number.")
-        value = int(value // 1)
+        value = int(value)
     if value < least:
         raise InputError(f"{name}={value} must be at least {least}.")
     if value > most:
@@ -51,20 +52,22 @@ def probability(name: str, value: Any) -> float:
 
 
 def fraction(name: str, value: Any) -> Fraction:
-    """Read a finite number exactly. A float stands for the decimal it prints as: 0.1 is 1/10."""
+    """Read a finite number exactly. A float has its binary value; the string "0.1" is 1/10."""
     if isinstance(value, Fraction):
         return value
     try:
         if isinstance(value, numbers.Rational) and not isinstance(value, bool):
             return Fraction(int(value.numerator), int(value.denominator))
+        if isinstance(value, float | np.floating):
+            return Fraction(*value.as_integer_ratio())
         if hasattr(value, "_mpf_") and abs(value) < np.inf:
             sign, mantissa, exponent, _ = value._mpf_
             if abs(exponent) <= 4 * _LARGEST_EXPONENT:
                 return Fraction((-1) ** sign * int(mantissa)) * Fraction(2) ** int(exponent)
         elif isinstance(value, str) and "/" in value:
             return Fraction(value)
-        elif isinstance(value, str | float | np.floating | Decimal):
-            decimal = Decimal(str(value))
+        elif isinstance(value, str | Decimal):
+            decimal = Decimal(value)
             if abs(decimal.adjusted()) <= _LARGEST_EXPONENT:
                 return Fraction(decimal)
     except (ValueError, ArithmeticError):
@@ -118,3 +121,26 @@ def optional_module(module: str, extra: str) -> ModuleType:
             f"This needs {module}, which comes with the '{extra}' extra of neardist. "
             f'In a clone of the project, run: pip install ".[{extra}]"'
         ) from error
+
+
+def rows_of(name: str, rows: Any, form: str, *lengths: int) -> list[tuple[Any, ...]]:
+    """Check that an argument is a list of tuples of the right length."""
+    try:
+        tuples = [() if isinstance(row, str) else tuple(row) for row in rows]
+        if all(len(row) in lengths for row in tuples):
+            return tuples
+    except TypeError:
+        pass
+    raise InputError(f"{name}={reprlib.repr(rows)} must be a list of tuples {form}.")
+
+
+def real_array(name: str, value: Any) -> Array:
+    array = numeric_array(name, value)
+    if array.dtype.kind == "c":
+        raise InputError(f"{name}={reprlib.repr(value)} must be real.")
+    return array
+
+
+def unwrapped(array: Array) -> Values:
+    """A Python number in place of an array without axes."""
+    return array.item() if array.ndim == 0 else array

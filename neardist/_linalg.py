@@ -26,7 +26,8 @@ def adjoint(matrix: Array) -> Array:
 
 
 def diagonal(matrix: Array) -> Array:
-    return matrix.diagonal(axis1=-2, axis2=-1).real
+    entries: Array = matrix.diagonal(axis1=-2, axis2=-1).real
+    return entries
 
 
 def gram(root: Array) -> Array:
@@ -65,8 +66,26 @@ def triangular_root(root: Array) -> Array:
                     return upper
     if rows == 0:
         return root
-    upper = np.linalg.qr(root, mode="r")
+    upper = np.asarray(np.linalg.qr(root, mode="r"))
     return np.where(diagonal(upper)[..., None] < 0, -upper, upper)
+
+
+def cholesky(matrix: Array, negligible: float) -> Array:
+    """The upper triangular root of a matrix with a positive diagonal, singular or not.
+
+    Eigenvalues of the correlation matrix below `negligible` may be taken for zero.
+    """
+    try:
+        upper = adjoint(np.linalg.cholesky(matrix))
+        if (diagonal(upper) ** 2 / diagonal(matrix)).min() > negligible:
+            return upper
+    except np.linalg.LinAlgError:
+        pass
+    deviations = np.sqrt(diagonal(matrix))[..., None, :]
+    values, vectors = np.linalg.eigh(matrix / deviations / adjoint(deviations))
+    kept = np.sqrt(np.where(values > negligible, values, 0))
+    upper = triangular_root(kept[..., None] * adjoint(vectors)) * deviations
+    return upper
 
 
 def whiten(rows: Array, upper: Array) -> Array:
@@ -79,9 +98,9 @@ def whiten(rows: Array, upper: Array) -> Array:
         quotient: Array = rows / upper
         return quotient
     if upper.ndim == 2 and rows.ndim == 2:
-        # With a unit diagonal, an upper triangular system is solved without any row exchange.
-        lower_reversed = (upper / diagonal(upper)).T[::-1, ::-1]
-        return np.linalg.solve(lower_reversed, (rows / diagonal(upper)).T[::-1])[::-1].T
+        # Transposed and reversed, the system is upper triangular: LAPACK exchanges no rows.
+        pivots = diagonal(upper)
+        return np.linalg.solve((upper / pivots).T[::-1, ::-1], (rows / pivots).T[::-1])[::-1].T
     half = p // 2
     left = whiten(rows[..., :half], upper[..., :half, :half])
     rest = rows[..., half:] - left @ upper[..., :half, half:]
@@ -110,21 +129,15 @@ def covariance_root(name: str, value: Any, *, definite: bool) -> tuple[Array, Ar
             f"{name} is not {'Hermitian' if np.iscomplexobj(matrix) else 'symmetric'}: entry "
             f"[{i}, {j}] is {matrix[i, j]:.10g} but entry [{j}, {i}] is {matrix[j, i]:.10g}."
         )
-    correlation = (correlation + adjoint(correlation)) / 2
     symmetric = matrix / 2 + adjoint(matrix) / 2
     symmetric.flags.writeable = False
     rounding = 16 * p * EPSILON
-    try:
-        upper = adjoint(np.linalg.cholesky(correlation))
-        if diagonal(upper).min() ** 2 > rounding:
-            return symmetric, upper * deviations
-    except np.linalg.LinAlgError:
-        pass
-    values, vectors = np.linalg.eigh(correlation)
-    if definite or values[0] < -rounding * values[-1]:
-        raise InputError(
-            f"{name} is not positive definite: on the correlation scale its least eigenvalue is "
-            f"{values[0]:.3g}, mostly along column {int(np.abs(vectors[:, 0]).argmax())}."
-        )
-    kept = np.sqrt(np.where(values > rounding, values, 0))
-    return symmetric, triangular_root(kept[:, None] * adjoint(vectors)) * deviations
+    upper = cholesky(symmetric, rounding)
+    if (diagonal(upper) / deviations).min() ** 2 <= rounding:
+        values, vectors = np.linalg.eigh(correlation)
+        if definite or values[0] < -rounding * values[-1]:
+            raise InputError(
+                f"{name} is not positive definite: on the correlation scale its least eigenvalue "
+                f"is {values[0]:.3g}, mostly along column {int(np.abs(vectors[:, 0]).argmax())}."
+            )
+    return symmetric, upper

@@ -4,8 +4,9 @@ All work runs in one private context under one lock. A context per thread would 
 mpmath caches constants and Bernoulli numbers in module globals, and updates them in two steps.
 """
 
+import math
 import threading
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from fractions import Fraction
 from functools import cache
@@ -13,7 +14,9 @@ from typing import Any
 
 import numpy as np
 
-from neardist._types import Context, Precise
+from neardist import _limits
+from neardist._checks import fraction, whole_number
+from neardist._types import Context, Precise, Values
 
 _LOCK = threading.RLock()
 
@@ -52,3 +55,45 @@ def exported(value: Precise, digits: int) -> Precise:
     if hasattr(rounded, "_mpc_"):
         return mpmath.mp.make_mpc(rounded._mpc_)
     return mpmath.mp.make_mpf(rounded._mpf_)
+
+
+def checked_digits(dps: object) -> int:
+    return whole_number("dps", dps, 1, _limits.DIGITS)
+
+
+def to_digits(function: Callable[[Context], Precise], dps: object) -> Values:
+    """Compute one real number: a float, or with `dps` an ``mpf``."""
+    digits = 17 if dps is None else checked_digits(dps)
+    with working_precision(digits + 30) as ctx:
+        value = function(ctx)
+        return float(value) if dps is None else exported(value, digits)
+
+
+def elementwise(
+    function: Callable[[Context, Precise, int], Precise], name: str, values: Any, dps: object
+) -> Values:
+    """Apply ``function(ctx, value, digits)`` to a real number, a string or an array of them.
+
+    Each argument enters with all its digits and more, for a far tail magnifies their rounding.
+    """
+    digits = checked_digits(dps)
+
+    def one(value: Any) -> Precise:
+        number = float(value) if _is_infinite_or_nan(value) else fraction(name, value)
+        bits = (
+            0 if isinstance(number, float) else max(map(int.bit_length, number.as_integer_ratio()))
+        )
+        with working_precision(digits + 30 + bits // 3) as ctx:
+            return exported(function(ctx, precise(ctx, number), digits), digits)
+
+    array = np.asarray(values, dtype=object)
+    results = np.empty(array.shape, dtype=object)
+    for index in np.ndindex(array.shape):
+        results[index] = one(array[index])
+    return results[()]
+
+
+def _is_infinite_or_nan(value: Any) -> bool:
+    return (isinstance(value, float | np.floating) or hasattr(value, "_mpf_")) and not (
+        abs(value) < math.inf
+    )

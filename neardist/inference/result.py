@@ -72,7 +72,7 @@ class Result:
         return [
             *facts,
             ("Statistic", f"{self._symbol()}{self.statistic:.6g}{freedom}"),
-            ("p-value", f"{probability_text(self.log_pvalue)} ({self.method}{error})"),
+            ("p-value", f"p = {probability_text(self.log_pvalue)} ({self.method}{error})"),
         ]
 
     def _symbol(self) -> str:

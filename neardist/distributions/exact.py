@@ -1,0 +1,106 @@
+"""The exact distribution of a `GammaProduct`, and the classical products of Beta variables."""
+
+from collections.abc import Iterable
+from fractions import Fraction
+
+from neardist import _limits
+from neardist._checks import positive_fraction, rows_of, whole_number
+from neardist._types import Exact
+from neardist.distributions.inversion import Inverted
+from neardist.distributions.transform import Transform
+from neardist.errors import InputError
+from neardist.moments.gamma_product import GammaProduct, literal
+
+
+class ExactDistribution(Inverted):
+    """The law of the variable whose moment generating function is `gamma_product`.
+
+    Args:
+        gamma_product: E exp(s X).
+        scale: The n for which X / n is minus the log of a ratio of determinants or a product of
+            Betas. Near-exact laws state their parts on that scale. By default, the greatest
+            common divisor of the factors' b.
+
+    >>> chi2 = ExactDistribution(GammaProduct(powers=[("1/2", 2)]))  # 4 degrees of freedom
+    >>> round(chi2.isf(0.05), 6)
+    9.487729
+    """
+
+    def __init__(self, gamma_product: GammaProduct, *, scale: Exact | None = None) -> None:
+        if not isinstance(gamma_product, GammaProduct):
+            raise InputError(f"gamma_product={gamma_product!r} must be a GammaProduct.")
+        self._product = gamma_product
+        self._scale = None if scale is None else positive_fraction("scale", scale)
+        self._panels  # noqa: B018  (refuses, now, a product that belongs to no law)
+
+    @property
+    def gamma_product(self) -> GammaProduct:
+        """E exp(s X)."""
+        return self._product
+
+    @property
+    def df(self) -> int | Fraction:
+        """The degrees of freedom: the cdf starts like ``x^(df/2)``."""
+        return self._product.df
+
+    @property
+    def scale(self) -> Fraction:
+        """The n of W = X / n, the scale on which near-exact laws state their parts."""
+        return self._scale or self._product._common_scale()
+
+    def scaled(self, factor: Exact) -> "ExactDistribution":
+        c = positive_fraction("factor", factor)
+        return ExactDistribution(self._product.scaled(c), scale=self.scale * c)
+
+    def _transform(self) -> Transform:
+        return Transform(self._product)
+
+    def __repr__(self) -> str:
+        return f"<{type(self).__name__}: df={literal(self.df)}, mean={self._panels.mean:.4g}>"
+
+
+def beta_product(parameters: Iterable[tuple[Exact, Exact]]) -> ExactDistribution:
+    """The law of minus the log of a product of independent Beta(a, b) variables.
+
+    Args:
+        parameters: Pairs ``(a, b)`` of positive numbers.
+
+    >>> product = beta_product([(2, 1), (3, 1)]).exp_negative()
+    >>> round(product.cdf(0.5), 12)  # 3 x^2 - 2 x^3
+    0.5
+    """
+    return ExactDistribution(logbetas("parameters", parameters))
+
+
+def logbetas(name: str, parameters: object) -> GammaProduct:
+    """The `GammaProduct` of minus the log of a product of Beta variables."""
+    factors = []
+    for first, second in rows_of(name, parameters, "(a, b)", 2):
+        a, b = positive_fraction("a", first), positive_fraction("b", second)
+        factors += [(a, 1, 1), (a + b, 1, -1)]
+    if not factors:
+        raise InputError(f"{name} is empty: it needs at least one pair (a, b).")
+    return GammaProduct(factors)
+
+
+def wilks_lambda(p: int, df_error: Exact, df_hypothesis: Exact) -> ExactDistribution:
+    """The law of minus the log of Wilks' Lambda, ``|E| / |E + H|``.
+
+    Lambda is a product of Beta((df_error - j)/2, df_hypothesis/2) variables, j = 0, ..., p - 1.
+
+    Args:
+        p: Number of variables.
+        df_error: Degrees of freedom of E; more than ``p - 1``.
+        df_hypothesis: Degrees of freedom of H.
+
+    >>> round(wilks_lambda(3, 20, 4).exp_negative().ppf(0.05), 3)  # reject below this Lambda
+    0.347
+    """
+    p = whole_number("p", p, 1, _limits.VARIABLES)
+    n, q = (
+        positive_fraction("df_error", df_error),
+        positive_fraction("df_hypothesis", df_hypothesis),
+    )
+    if n <= p - 1:
+        raise InputError(f"df_error={df_error} is too few: {p} variables need at least {p}.")
+    return beta_product([((n - j) / 2, q / 2) for j in range(p)])

@@ -1,0 +1,227 @@
+"""`Inverted`: a distribution computed from its moment generating function."""
+
+import math
+import sys
+from abc import abstractmethod
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from scipy import special
+
+from neardist._precision import working_precision
+from neardist._types import Array, Context, Precise
+from neardist.distributions.base import Distribution, Kind, Point
+from neardist.distributions.contour import Contour
+from neardist.distributions.interpolation import FEW, interpolated
+from neardist.distributions.precise_contour import PreciseInverter
+from neardist.distributions.saddle import Panels
+from neardist.distributions.transform import Transform
+from neardist.errors import AccuracyError
+
+_KEPT = 2048  # contours, of about 4 kB each
+_LOG_LARGEST_TAIL = math.log(0.97)  # a larger tail has lost the digits of its complement
+_SMALLEST = sys.float_info.min
+
+
+class Inverted(Distribution):
+    """Chooses the contour, and falls back on mpmath where double precision is in doubt."""
+
+    @abstractmethod
+    def _transform(self) -> Transform:
+        """Build the function to invert."""
+
+    @cached_property
+    def _panels(self) -> Panels:
+        return Panels(self._transform())
+
+    @cached_property
+    def _contours(self) -> dict[int, Contour]:
+        return {}
+
+    @cached_property
+    def _inverter(self) -> PreciseInverter:
+        return PreciseInverter(self._panels)
+
+    def __getstate__(self) -> dict[str, Any]:
+        cached = (name for name in vars(self) if hasattr(type(self), name))
+        return {name: vars(self)[name] for name in vars(self).keys() - set(cached)}
+
+    def _integrate(self, x: float) -> tuple[bool, float, float, float]:
+        """Which tail is x's own; a log scale; that tail and the density over its exponential."""
+        panels = self._panels
+        if not panels.least <= x <= panels.most:
+            return self._extrapolate(x)
+        index = math.floor(math.log(x / panels.mean) / panels.width)
+        contour = self._contours.get(index)
+        if contour is None:
+            if len(self._contours) >= _KEPT:
+                self._contours.clear()
+            with np.errstate(all="ignore"):  # whatever overflows fails the contour's own check
+                contour = self._contours[index] = Contour(panels, index)
+        scale, tail, density = contour(x)
+        if tail != tail or density != density:
+            return index >= 0, *self._integrate_precisely(x, index >= 0)
+        return index >= 0, scale, tail, density
+
+    def _integrate_precisely(self, x: float, upper: bool) -> tuple[float, float, float]:
+        with working_precision(60) as ctx:
+            point = self._point(ctx, ctx.mpf(x), 16)
+            tail = point.sf if upper else point.cdf
+            return float(ctx.log(abs(tail))), float(ctx.sign(tail)), float(point.pdf / abs(tail))
+
+    def _extrapolate(self, x: float) -> tuple[bool, float, float, float]:
+        panels, transform = self._panels, self._panels.transform
+        if x > panels.most:
+            _, _, tail, density = self._integrate(panels.most)
+            return True, -transform.pole * x, tail, density
+        _, scale, tail, density = self._integrate(panels.least)
+        shrink = math.log(x) - math.log(panels.least)
+        # The density is half_df / x times the tail; the scale takes half of 1/x, lest it overflow.
+        scale += (transform.half_df - 0.5) * shrink + math.log(abs(tail))
+        root = math.exp(shrink / 2)
+        return False, scale, math.copysign(root, tail), density / abs(tail) / root
+
+    def _log(self, kind: Kind, x: float) -> float:
+        if x == 0:
+            return self._log_density_at_zero()
+        upper, scale, tail, density = self._integrate(x)
+        if kind == "pdf" or upper == (kind == "sf"):
+            value = density if kind == "pdf" else tail
+            if value <= 0:
+                raise self._negative(kind, x)
+            result = scale + math.log(value)
+            if kind == "pdf" or result < _LOG_LARGEST_TAIL:
+                return result
+        else:
+            log_tail = scale + math.log(abs(tail))
+            if tail < 0 and log_tail > -37.5:  # a smaller excess over 1 is lost in rounding
+                raise self._negative("sf" if upper else "cdf", x)
+            if log_tail < _LOG_LARGEST_TAIL:
+                return math.log1p(-math.exp(log_tail)) if tail > 0 else 0.0
+        with working_precision(60) as ctx:
+            return float(self._precise(ctx, kind, ctx.mpf(x), 16, log=True))
+
+    def _log_density_at_zero(self) -> float:
+        excess = self._panels.transform.half_df - 1
+        return -math.inf * excess if excess else self._log("pdf", self._panels.least)
+
+    def _logs(self, kind: Kind, x: Array) -> Array:
+        logs = np.full(len(x), np.nan)
+        if len(x) > FEW:
+            tolerance = 2e-13 + 3e-15 * math.sqrt(self._panels.transform.sharpness)
+            is_upper = x >= self._panels.mean
+            for upper, chosen in ((False, ~is_upper & (x > 0)), (True, is_upper)):
+                own: Kind = "pdf" if kind == "pdf" else "sf" if upper else "cdf"
+                values = interpolated(self._log_or_nan(own), x[chosen], tolerance)
+                if own != kind:
+                    values[values > _LOG_LARGEST_TAIL] = np.nan
+                    with np.errstate(under="ignore"):
+                        values = np.log1p(-np.exp(values))
+                logs[chosen] = values
+        left = np.isnan(logs)
+        logs[left] = [self._log(kind, point) for point in x[left].tolist()]
+        return logs
+
+    def _log_or_nan(self, kind: Kind) -> Any:
+        def function(x: float) -> float:
+            try:
+                return self._log(kind, x)
+            except AccuracyError:  # perhaps at a point that nobody asked for
+                return math.nan
+
+        return function
+
+    def _quantile(self, log_q: float, upper: bool) -> float:
+        """Newton's method on the log of the tail, which is nearly linear in x far out in the upper
+        tail and in log x in the lower. A step that leaves the bracket becomes a bisection."""
+        x, low, high = self._first_guess(log_q, upper), 0.0, math.inf
+        for _ in range(200):
+            log_tail, elasticity = self._tail_and_elasticity(x, upper)
+            excess = log_tail - log_q
+            if (excess > 0) == upper:
+                low = x
+            else:
+                high = x
+            step = excess / elasticity if elasticity > 0 else math.nan
+            new = x * (1 + step) if upper else x * math.exp(min(-step, 700))
+            if abs(step) < 1e-15 or (abs(excess) < 3e-8 and abs(step) < 1e-7):
+                return new
+            if new < _SMALLEST and x < self._panels.least:
+                return max(new, 0.0)
+            if not low < new < high:
+                new = math.sqrt(low) * math.sqrt(high) if low and high < math.inf else math.nan
+            if new != new:
+                new = 4 * x if low else max(min(x / 4, x * x / self._panels.mean), _SMALLEST / 2)
+            x = new
+        raise AccuracyError(
+            f"No x was found whose {'upper' if upper else 'lower'} tail is exp({log_q:.6g}); the "
+            f"search ended at x = {x:.6g}. An approximation's tail may never get there."
+        )
+
+    def _first_guess(self, log_q: float, upper: bool) -> float:
+        panels = self._panels
+        inverse = special.gammainccinv if upper else special.gammaincinv
+        guess = float(inverse(panels.shape, math.exp(max(log_q, -700)))) / panels.rate
+        return max(guess, panels.least)
+
+    def _tail_and_elasticity(self, x: float, upper: bool) -> tuple[float, float]:
+        """The log of a tail, minus infinity if it is negative, and x pdf / tail."""
+        own_is_upper, scale, tail, density = self._integrate(x)
+        if own_is_upper == upper:
+            return (scale + math.log(tail), x * density / tail) if tail > 0 else (-math.inf, 0)
+        log_own = scale + math.log(abs(tail))
+        own = math.copysign(math.exp(min(log_own, 1)), tail)
+        try:
+            log_tail = math.log1p(-own) if own < 0.97 else self._log("sf" if upper else "cdf", x)
+        except AccuracyError:
+            return -math.inf, 0
+        return log_tail, x * density / abs(tail) * math.exp(min(log_own - log_tail, 700))
+
+    def _quantiles(self, log_q: Array, upper: bool) -> Array:
+        """Interpolate the quantile function roughly, and finish with one Newton step."""
+
+        def log_quantile(depth: float) -> float:
+            x = self._quantile(-depth, upper)
+            return math.log(x) if x > 1e-290 else math.nan
+
+        tolerance = 1e-10 / math.sqrt(self._panels.transform.sharpness)
+        x = np.exp(interpolated(log_quantile, -log_q, tolerance))
+        left = np.isnan(x)
+        rough = x[~left]
+        log_tail = self._logs("sf" if upper else "cdf", rough)
+        step = (log_tail - log_q[~left]) * np.exp(log_tail - self._logs("pdf", rough))
+        x[~left] = rough + step if upper else rough - step
+        x[left] = [self._quantile(level, upper) for level in log_q[left].tolist()]
+        return x
+
+    def _point(self, ctx: Context, x: Precise, digits: int) -> Point:
+        if x == 0:
+            log_density = self._log_density_at_zero()
+            if math.isinf(log_density):
+                return Point(ctx.zero, ctx.one, ctx.exp(log_density))
+            x = self._panels.least * ctx.mpf(10) ** -digits
+        return self._inverter.point(ctx, x, digits)
+
+    def _precise_quantile(self, ctx: Context, q: Precise, upper: bool, digits: int) -> Precise:
+        x = ctx.mpf(max(self._quantile(float(ctx.log(q)), upper), _SMALLEST))
+        for _ in range(30):
+            point = self._point(ctx, x, digits + 3)
+            tail = point.sf if upper else point.cdf
+            step = ctx.log(tail / q) * tail / (x * point.pdf)
+            x *= ctx.exp(step if upper else -step)
+            if abs(step) < ctx.mpf(10) ** -(digits + 1):
+                return x
+        raise AccuracyError(
+            f"The quantile for {ctx.nstr(q)} was still moving by {ctx.nstr(step, 2)} when "
+            f"{digits} digits were asked for. Try a smaller dps."
+        )
+
+    def _moment(self, ctx: Context, order: int) -> Precise:
+        return self._panels.transform.moments(ctx, order)[-1]
+
+    def _cf(self, t: Array) -> Array:
+        return self._panels.transform.cf(t)
+
+    def _precise_cf(self, ctx: Context, t: Precise) -> Precise:
+        return self._panels.transform.precise(ctx, ctx.j * t)

@@ -1,0 +1,148 @@
+"""The law of a monotone function of a variable whose law is known."""
+
+import math
+from abc import abstractmethod
+from fractions import Fraction
+from typing import Any
+
+import numpy as np
+
+from neardist._precision import precise
+from neardist._types import Array, Context, Precise
+from neardist.distributions.base import Distribution, Kind, Point
+from neardist.errors import AccuracyError
+
+_OTHER: dict[Kind, Kind] = {"cdf": "sf", "sf": "cdf", "pdf": "pdf"}
+
+
+class Transformed(Distribution):
+    """The law of X = g(B), for a monotone g and a `base` law of B.
+
+    The three maps take `ops`, which is NumPy or an mpmath context, so one formula serves both.
+    """
+
+    _base: Distribution
+    _decreasing = False
+
+    @abstractmethod
+    def _to_base(self, ops: Any, x: Any) -> Any:
+        """The inverse of g."""
+
+    @abstractmethod
+    def _from_base(self, ops: Any, b: Any) -> Any:
+        """g."""
+
+    @abstractmethod
+    def _log_stretch(self, ops: Any, x: Any) -> Any:
+        """log |dB/dX|."""
+
+    def _log(self, kind: Kind, x: float) -> float:
+        return float(self._logs(kind, np.array([x]))[0])
+
+    def _logs(self, kind: Kind, x: Array) -> Array:
+        with np.errstate(divide="ignore", over="ignore"):
+            b, stretch = self._to_base(np, x), self._log_stretch(np, x)
+        logs: Array = self._base._evaluate(
+            _OTHER[kind] if self._decreasing else kind, b, None, True
+        )
+        return logs + np.where(logs > -np.inf, stretch, 0) if kind == "pdf" else logs
+
+    def _quantile(self, log_q: float, upper: bool) -> float:
+        return float(self._quantiles(np.array([log_q]), upper)[0])
+
+    def _quantiles(self, log_q: Array, upper: bool) -> Array:
+        b = self._base._quantiles(log_q, upper != self._decreasing)
+        with np.errstate(over="ignore", under="ignore"):
+            x: Array = self._from_base(np, b)
+        return x
+
+    def _point(self, ctx: Context, x: Precise, digits: int) -> Point:
+        b = self._to_base(ctx, x)
+        if b >= self._base._precise_end(ctx):
+            cdf, sf, pdf = ctx.one, ctx.zero, ctx.zero
+        else:
+            cdf, sf, pdf = self._base._point(ctx, b, digits)
+            pdf *= ctx.exp(self._log_stretch(ctx, x))
+        return Point(sf, cdf, pdf) if self._decreasing else Point(cdf, sf, pdf)
+
+    def _precise_quantile(self, ctx: Context, q: Precise, upper: bool, digits: int) -> Precise:
+        # An exponential turns the absolute error of B, which may be large, into a relative one.
+        b = self._base._precise_quantile(ctx, q, upper != self._decreasing, digits + 10)
+        return self._from_base(ctx, b)
+
+
+def constant(ops: Any, value: Fraction) -> Any:
+    """A fraction as a number that `ops` works with."""
+    return float(value) if ops is np else precise(ops, value)
+
+
+class Scaled(Transformed):
+    """The law of ``factor * B``."""
+
+    def __init__(self, base: Distribution, factor: Fraction) -> None:
+        self._base, self._factor = base, factor
+
+    def _to_base(self, ops: Any, x: Any) -> Any:
+        return x / constant(ops, self._factor)
+
+    def _from_base(self, ops: Any, b: Any) -> Any:
+        return b * constant(ops, self._factor)
+
+    def _log_stretch(self, ops: Any, x: Any) -> Any:
+        return -ops.log(constant(ops, self._factor))
+
+    def support(self) -> tuple[float, float]:
+        return 0.0, self._from_base(np, self._base.support()[1])
+
+    def _precise_end(self, ctx: Context) -> Precise:
+        return self._from_base(ctx, self._base._precise_end(ctx))
+
+    def _moment(self, ctx: Context, order: int) -> Precise:
+        return self._base._moment(ctx, order) * constant(ctx, self._factor**order)
+
+    def _precise_cf(self, ctx: Context, t: Precise) -> Precise:
+        return self._base._precise_cf(ctx, self._from_base(ctx, t))
+
+    def __repr__(self) -> str:
+        return f"{float(self._factor):g} * {self._base!r}"
+
+
+class ExpNegative(Transformed):
+    """The law of exp(-B), between 0 and 1."""
+
+    _decreasing = True
+    _LARGEST_T = 2000  # the power series of the cf needs 3 t terms and loses t / 2.3 digits
+
+    def __init__(self, base: Distribution) -> None:
+        self._base = base
+
+    def _to_base(self, ops: Any, x: Any) -> Any:
+        return -ops.log(x)
+
+    def _from_base(self, ops: Any, b: Any) -> Any:
+        return ops.exp(-b)
+
+    def _log_stretch(self, ops: Any, x: Any) -> Any:
+        return -ops.log(x)
+
+    def support(self) -> tuple[float, float]:
+        return 0.0, 1.0
+
+    def _moment(self, ctx: Context, order: int) -> Precise:
+        """E exp(-order B): the characteristic function of B at t = i order."""
+        return ctx.re(self._base._precise_cf(ctx, ctx.mpc(0, order))) if order else ctx.one
+
+    def _precise_cf(self, ctx: Context, t: Precise) -> Precise:
+        size = float(abs(t))
+        if size > self._LARGEST_T:
+            raise AccuracyError(
+                f"The characteristic function of exp(-X) was asked for at |t| = {size:g}, and is "
+                f"computed up to {self._LARGEST_T}. Use that of X."
+            )
+        with ctx.extradps(math.ceil(size / 2.3) + 10):
+            total, term, order = ctx.one, ctx.one, 0
+            while order < size or abs(term) > ctx.eps * math.exp(min(size, 700)):
+                order += 1
+                term *= 1j * t / order
+                total += term * self._moment(ctx, order)
+            return total

@@ -1,0 +1,180 @@
+"""K(s) = log M(s) of a `GammaProduct` in double precision, without cancellation.
+
+Each factor has a *site* rho_i, its first singularity: a/b, or the rate. With y_i = rho_i - s and
+Stirling's remainder R, the factor's logarithm is
+
+    (alpha_i - beta_i s) log y_i + beta_i s + k_i R(b_i y_i) + constant,
+
+with alpha = k (a - 1/2) and beta = k b, or alpha = -shape and beta = -slope. These terms grow with
+the sample size while their sum does not. So order the sites, let A_j and B_j be the partial sums
+of alpha and beta (exact, in integers), and sum by parts. The last B is 0, and what is left is
+
+    K(s) = s sum B_j l_j(s) - sum A_j (l_j(s) - l_j(0)) + sum k_i (R(b_i y_i) - R(a_i)),
+
+where l_j = log(y_(j+1) / y_j) is the log1p of a gap between sites over y_j; the last site's
+neighbour lies at infinity. Each l_j is as small as A_j and B_j are large. The difference
+l_j(s) - l_j(0) is again a single log1p. No reference point is needed, so factors of very different
+sizes may be mixed freely.
+
+Near the first pole s cannot resolve its distance y_0 from it, so callers pass both.
+"""
+
+import math
+from collections.abc import Iterator, Mapping, Sequence
+from fractions import Fraction
+from itertools import accumulate, pairwise
+
+import numpy as np
+from scipy import special
+
+from neardist._types import Array
+from neardist.errors import InputError
+from neardist.moments import stirling
+
+_BLOCK = 2**14  # sites times points per pass: bounds the memory, and fits the processor's cache
+_RANGE = 1e80  # of a site or a scale, so that squares stay finite along every contour
+
+_Site = tuple[int, int, int, int, int]  # rho as a numerator and a denominator; alpha, beta; k
+
+
+class DoubleMGF:
+    """K(s) and its slope, for ``{(a * unit, b * unit): k}`` and ``(rate, shape, slope)``."""
+
+    def __init__(
+        self,
+        unit: int,
+        gammas: Mapping[tuple[int, int], int],
+        powers: Sequence[tuple[Fraction, Fraction, Fraction]],
+    ) -> None:
+        common = math.lcm(2 * unit, *(x.denominator for factor in powers for x in factor[1:]))
+        widen, half = common // unit, common // 2
+        sites: list[_Site] = [
+            (a, b, k * (a * widen - half), k * b * widen, k) for a, b, k in _doubled(unit, gammas)
+        ]
+        sites += [
+            (rate.numerator, rate.denominator, -int(shape * common), -int(slope * common), 0)
+            for rate, shape, slope in powers
+        ]
+        if not sites:
+            raise InputError("The GammaProduct is empty: its variable is the constant 0.")
+        try:
+            self._lay_out(sites, unit, common)
+        except OverflowError:
+            raise InputError("The GammaProduct has parameters beyond double precision.") from None
+
+    def _lay_out(self, sites: list[_Site], unit: int, common: int) -> None:
+        n0, d0 = min(sites, key=lambda site: site[0] / site[1])[:2]
+        sites.sort(key=lambda site: (site[0] * d0 - n0 * site[1]) / site[1])
+        numerators, denominators, alphas, betas, ks = zip(*sites, strict=True)
+        n0, d0 = numerators[0], denominators[0]
+        a_sums, b_sums = list(accumulate(alphas)), list(accumulate(betas))
+        if b_sums[-1]:
+            raise InputError(
+                "The GammaProduct is not balanced, so its variable has no least value: the sum "
+                f"of k b must equal that of the slopes, and differs by {b_sums[-1] / common:g}."
+            )
+        gaps = [(n * c - m * d) / (c * d) for (m, c, *_), (n, d, *_) in pairwise(sites)]
+        self.exact_pole = Fraction(n0, d0)
+        self.pole = n0 / d0
+        self.half_df = -a_sums[-1] / common
+        self._gaps = np.array(gaps)
+        self._offsets = np.array([0.0, *accumulate(gaps)])
+        self._sites = self.pole + self._offsets
+        self._b_sums = np.array([b / common for b in b_sums])
+        self._a_sums = np.array([a / common for a in a_sums])
+        self._a_sums_at_pole = np.array(
+            [(a * d0 - b * n0) / (common * d0) for a, b in zip(a_sums, b_sums, strict=True)]
+        )
+        self._k = np.array(ks, dtype=float)
+        self._b = np.array([d / unit if k else 1 for _, d, _, _, k in sites])
+        # Each site alone makes M grow like y^-order, apart from Stirling's remainder.
+        orders = [k / 2 if k else (b * n - a * d) / (common * d) for n, d, a, b, k in sites]
+        self._orders = np.array(orders)
+        self._kb = self._k * self._b
+        self._has_gammas = any(ks)
+        tied = next((j + 1 for j, gap in enumerate(gaps) if gap), len(sites))
+        self.pole_order = sum(orders[:tied]) + sum(ks[:tied]) / 2
+        self.least_scale = float(min(1 / self._sites[-1], self._b.min()))
+        if not (1 / _RANGE < self.pole and 1 / _RANGE < self.least_scale <= self._b.max() < _RANGE):
+            raise OverflowError
+        self._at_zero = float(self._remainders(self._sites))
+
+    def slope(self, y: float) -> tuple[float, float]:
+        """K'(s) and, roughly, K''(s), at the real point s = pole - y."""
+        ys = self._offsets + y
+        inverse = 1 / ys
+        ratios = self._gaps * inverse[:-1]
+        first = self._b_sums[:-1] @ np.log1p(ratios) + self._orders @ inverse
+        second = (self._b_sums[:-1] * ratios) @ inverse[1:] + self._orders @ (inverse * inverse)
+        if self._has_gammas:
+            r1, r2 = stirling.rough_derivatives(self._b * ys)
+            first -= self._kb @ r1
+            second += (self._kb * self._b) @ r2
+        return float(first), float(second)
+
+    def along(self, c: float, y: float, steps: Array) -> tuple[float, Array]:
+        """A constant and an array whose sum is K(c + steps), for the real point c = pole - y.
+
+        The array is the formula above with its origin moved to c, so it stays small.
+        """
+        ys = self._offsets + y
+        constant, drift = self._stirling_part(c, ys, rightwards=c > 0)
+        shares = np.append(self._gaps / ys[1:], 1.0)
+        weights = np.array([self._a_sums_at_pole + self._b_sums * y, self._b_sums], dtype=complex)
+        pieces = []
+        for t in self._blocks(steps):
+            moved = ys - t[:, None]
+            by_a, by_b = weights @ _log1p(t[:, None] * shares / moved).T
+            pieces.append(t * (drift + by_b) - by_a + self._remainders(moved))
+        return float(constant) - self._at_zero, np.concatenate(pieces)
+
+    def cf(self, t: Array) -> Array:
+        """M(i t) for real t."""
+        far = 1e30 / self.least_scale  # from here on, M is a pure power of t
+        near = np.clip(np.nan_to_num(t), -far, far)
+        pieces = [np.empty(0)]
+        for s in self._blocks(1j * near.ravel()):
+            ys = self._sites - s[:, None]
+            main, _ = self._stirling_part(s, ys, rightwards=False)
+            pieces.append(main + self._remainders(ys) - self._at_zero)
+        values = np.exp(np.concatenate(pieces)).reshape(t.shape)
+        return np.where(t == 0, 1, values * (far / np.maximum(np.abs(t), far)) ** self.half_df)
+
+    def _stirling_part(self, s: Array | float, ys: Array, rightwards: bool) -> tuple[Array, Array]:
+        """K(s) without the remainders R, and the sum of B_j l_j(s)."""
+        drift = special.log1p(self._gaps / ys[..., :-1]) @ self._b_sums[:-1]
+        # Of l(s) - l(0) and its negative, take the one whose log1p has no argument near -1.
+        near, far = (ys, self._sites) if rightwards else (self._sites, ys)
+        sign = 1 if rightwards else -1
+        ratios = np.asarray(sign * s)[..., None] / near
+        ratios[..., :-1] *= self._gaps / far[..., 1:]
+        return s * drift - sign * (special.log1p(ratios) @ self._a_sums), drift
+
+    def _remainders(self, ys: Array) -> Array:
+        return stirling.remainder(ys * self._b) @ self._k if self._has_gammas else np.zeros(())
+
+    def _blocks(self, points: Array) -> Iterator[Array]:
+        size = max(1, _BLOCK // len(self._sites))
+        return (points[start : start + size] for start in range(0, len(points), size))
+
+
+def _doubled(unit: int, gammas: Mapping[tuple[int, int], int]) -> Iterator[tuple[int, int, int]]:
+    """Halve the work by Legendre's formula: factors (a, b) and (a + 1/2, b) are one, (2a, 2b)."""
+    half, odd = divmod(unit, 2)
+    left = dict(gammas)
+    for a, b in sorted(gammas):
+        if k := left[a, b]:
+            if not odd and left.get((a + half, b)) == k:
+                left[a + half, b] = 0
+                yield 2 * a, 2 * b, k
+            else:
+                yield a, b, k
+
+
+def _log1p(w: Array) -> Array:
+    """Complex log1p from real functions, at a third of SciPy's time. Needs 1 + w away from 0."""
+    x, y = w.real.copy(), w.imag.copy()
+    result = np.empty_like(w)
+    result.real = 0.5 * np.log1p(x * (2 + x) + y * y)
+    result.imag = np.arctan2(y, 1 + x)
+    return result

@@ -1,0 +1,137 @@
+"""M(s) and the cumulants of a `GammaProduct` in mpmath, straight from the definition.
+
+This shares no formula with the double-precision evaluation, so each checks the other. Cancellation
+is met with guard digits.
+"""
+
+import math
+from collections.abc import Mapping, Sequence
+from fractions import Fraction
+from typing import NamedTuple
+
+from neardist._precision import precise
+from neardist._types import Context, Precise
+
+_LONGEST_STRIDE = 24  # a longer run of multiplications costs more than one Gamma function
+
+
+class _Chain(NamedTuple):
+    """Factors with one b whose arguments are a, a + 1, ...: ``powers[i]`` is the k of a + i."""
+
+    a: Fraction
+    b: Fraction
+    powers: list[int]
+
+
+class PreciseMGF:
+    """M(s) for ``{(a * unit, b * unit): k}`` and ``(rate, shape, slope)``.
+
+    Gamma(z + 1) = z Gamma(z) leaves one Gamma function per chain, however many variables.
+    """
+
+    def __init__(
+        self,
+        unit: int,
+        gammas: Mapping[tuple[int, int], int],
+        powers: Sequence[tuple[Fraction, Fraction, Fraction]],
+    ) -> None:
+        self._chains: list[_Chain] = []
+        previous = (0, 0, 0)
+        for b, residue, a in sorted((b, a % unit, a) for a, b in gammas):
+            stride = (a - previous[2]) // unit
+            if (b, residue) == previous[:2] and stride <= _LONGEST_STRIDE:
+                self._chains[-1].powers.extend([0] * (stride - 1) + [gammas[a, b]])
+            else:
+                self._chains.append(_Chain(Fraction(a, unit), Fraction(b, unit), [gammas[a, b]]))
+            previous = (b, residue, a)
+        self._powers = powers
+        size = sum(abs(k) * (a + b + unit) for (a, b), k in gammas.items()) // unit
+        size += sum(math.ceil(abs(shape) + abs(slope)) for _, shape, slope in powers)
+        self._guard_bits = 30 + size.bit_length()
+        self._constants: tuple[int, Precise, Precise] = (0, None, None)
+
+    def value(self, ctx: Context, s: Precise) -> Precise:
+        """M(s), real or complex, to the context's precision."""
+        with ctx.extraprec(self._guard_bits + max(0, ctx.mag(s))):
+            at_zero, drift = self._normalisation(ctx)
+            return self._unnormalised(ctx, s, drift) / at_zero
+
+    def cf(self, ctx: Context, t: Precise) -> Precise:
+        """M(i t)."""
+        if ctx.isinf(t) or ctx.isnan(t):
+            return ctx.mpc(0 if ctx.isinf(t) else t)
+        return ctx.mpc(self.value(ctx, ctx.mpc(0, t)))
+
+    def cumulants(self, ctx: Context, count: int) -> list[Precise]:
+        """The first `count` cumulants: the derivatives of log M at 0."""
+        with ctx.extraprec(self._guard_bits):
+            totals = [ctx.zero] * count
+            for chain in self._chains:
+                a, b = precise(ctx, chain.a), precise(ctx, chain.b)
+                above = total = sum(chain.powers)
+                sums = [ctx.zero] * count  # of the linear factors' inverse powers
+                for i, k in enumerate(chain.powers[:-1]):
+                    above -= k
+                    term, inverse = ctx.mpf(above), 1 / (a + i)
+                    for n in range(count):
+                        term *= inverse
+                        sums[n] += term
+                for n in range(count):
+                    gamma = total * _polygamma(ctx, n, a) if total else 0
+                    totals[n] += b ** (n + 1) * (gamma - math.factorial(n) * sums[n])
+                if count:
+                    totals[0] += total * b * ctx.log(b)
+            for factor in self._powers:
+                rate, shape, slope = (precise(ctx, x) for x in factor)
+                for n in range(count):
+                    totals[n] += math.factorial(n) * shape / rate ** (n + 1)
+                    if n:
+                        totals[n] -= slope * (n + 1) * math.factorial(n - 1) / rate**n
+                    else:
+                        totals[n] += slope * (ctx.log(rate) - 1)
+            return totals
+
+    def _normalisation(self, ctx: Context) -> tuple[Precise, Precise]:
+        """The product at s = 0 and the sum of k b log b, kept for the highest precision so far."""
+        if self._constants[0] < ctx.prec:
+            with ctx.extraprec(64):
+                drift = ctx.fsum(
+                    sum(powers) * precise(ctx, b) * ctx.log(precise(ctx, b))
+                    for _, b, powers in self._chains
+                )
+                self._constants = (ctx.prec, self._unnormalised(ctx, ctx.zero, drift), drift)
+        return self._constants[1:]
+
+    def _unnormalised(self, ctx: Context, s: Precise, drift: Precise) -> Precise:
+        exponent, product = drift * s, ctx.one
+        for a, b, powers in self._chains:
+            z = precise(ctx, a) - precise(ctx, b) * s
+            if total := sum(powers):
+                exponent += total * ctx.loggamma(z)
+            rising = ctx.one
+            for i, k in enumerate(powers[1:]):
+                rising *= z + i
+                if k:
+                    product *= rising if k == 1 else rising**k
+        for factor in self._powers:
+            rate, shape, slope = (precise(ctx, x) for x in factor)
+            if factor[2] or factor[1].denominator > 1:
+                exponent += (slope * s - shape) * ctx.log(rate - s) - slope * s
+            else:
+                product /= (rate - s) ** int(factor[1])
+        return product * ctx.exp(exponent)
+
+
+def _polygamma(ctx: Context, n: int, a: Precise) -> Precise:
+    """(-1)^(n + 1) psi^(n)(a), to the context's *relative* precision."""
+    # mpmath's series stops at an absolute tolerance, and the value is about a^-n.
+    with ctx.extraprec(n * max(0, ctx.mag(a))):
+        return (-1) ** (n + 1) * ctx.psi(n, a)
+
+
+def raw_moments(cumulants: Sequence[Precise]) -> list[Precise]:
+    """Moments of order 0, 1, ... from cumulants of order 1, 2, ...."""
+    moments: list[Precise] = [1]
+    for n in range(len(cumulants)):
+        moments.append(sum(math.comb(n, j) * cumulants[j] * moments[n - j] for j in range(n + 1)))
+    return moments
