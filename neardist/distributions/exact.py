@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 from fractions import Fraction
+from typing import Self
 
 from neardist import _limits
 from neardist._checks import positive_fraction, rows_of, whole_number
@@ -31,6 +32,8 @@ class ExactDistribution(Inverted):
             raise InputError(f"gamma_product={gamma_product!r} must be a GammaProduct.")
         self._product = gamma_product
         self._scale = None if scale is None else positive_fraction("scale", scale)
+        # The rate of the limiting Gamma law: 1/2 for -2 log LR; None if no sample size is known.
+        self._limit_rate: Fraction | None = Fraction(1, 2)
         self._panels  # noqa: B018  (refuses, now, a product that belongs to no law)
 
     @property
@@ -50,7 +53,12 @@ class ExactDistribution(Inverted):
 
     def scaled(self, factor: Exact) -> "ExactDistribution":
         c = positive_fraction("factor", factor)
-        return ExactDistribution(self._product.scaled(c), scale=self.scale * c)
+        scaled = ExactDistribution(self._product.scaled(c), scale=self.scale * c)
+        return scaled._with_limit(self._limit_rate and self._limit_rate / c)
+
+    def _with_limit(self, rate: Fraction | None) -> Self:
+        self._limit_rate = rate
+        return self
 
     def _transform(self) -> Transform:
         return Transform(self._product)
@@ -69,7 +77,7 @@ def beta_product(parameters: Iterable[tuple[Exact, Exact]]) -> ExactDistribution
     >>> round(product.cdf(0.5), 12)  # 3 x^2 - 2 x^3
     0.5
     """
-    return ExactDistribution(logbetas("parameters", parameters))
+    return ExactDistribution(logbetas("parameters", parameters))._with_limit(None)
 
 
 def logbetas(name: str, parameters: object) -> GammaProduct:
@@ -103,4 +111,13 @@ def wilks_lambda(p: int, df_error: Exact, df_hypothesis: Exact) -> ExactDistribu
     )
     if n <= p - 1:
         raise InputError(f"df_error={df_error} is too few: {p} variables need at least {p}.")
-    return beta_product([((n - j) / 2, q / 2) for j in range(p)])
+    return beta_product([((n - j) / 2, q / 2) for j in range(p)])._with_limit(n / 2)
+
+
+def checked_exact(dist: object) -> ExactDistribution:
+    if not isinstance(dist, ExactDistribution):
+        raise InputError(
+            f"dist={dist!r} must be an exact distribution, such as null_distribution() or "
+            "beta_product() gives."
+        )
+    return dist

@@ -1,8 +1,8 @@
 """`Inverted`: a distribution computed from its moment generating function."""
 
 import math
-import sys
 from abc import abstractmethod
+from collections.abc import Callable
 from functools import cached_property
 from typing import Any
 
@@ -11,20 +11,20 @@ from scipy import special
 
 from neardist._precision import working_precision
 from neardist._types import Array, Context, Precise
-from neardist.distributions.base import Distribution, Kind, Point
+from neardist.distributions.base import Kind, Point
 from neardist.distributions.contour import Contour
 from neardist.distributions.interpolation import FEW, interpolated
 from neardist.distributions.precise_contour import PreciseInverter
+from neardist.distributions.quantiles import Searched
 from neardist.distributions.saddle import Panels
 from neardist.distributions.transform import Transform
 from neardist.errors import AccuracyError
 
 _KEPT = 2048  # contours, of about 4 kB each
 _LOG_LARGEST_TAIL = math.log(0.97)  # a larger tail has lost the digits of its complement
-_SMALLEST = sys.float_info.min
 
 
-class Inverted(Distribution):
+class Inverted(Searched):
     """Chooses the contour, and falls back on mpmath where double precision is in doubt."""
 
     @abstractmethod
@@ -44,8 +44,8 @@ class Inverted(Distribution):
         return PreciseInverter(self._panels)
 
     def __getstate__(self) -> dict[str, Any]:
-        cached = (name for name in vars(self) if hasattr(type(self), name))
-        return {name: vars(self)[name] for name in vars(self).keys() - set(cached)}
+        """Leave out the cached properties."""
+        return {name: value for name, value in vars(self).items() if not hasattr(type(self), name)}
 
     def _integrate(self, x: float) -> tuple[bool, float, float, float]:
         """Which tail is x's own; a log scale; that tail and the density over its exponential."""
@@ -123,7 +123,7 @@ class Inverted(Distribution):
         logs[left] = [self._log(kind, point) for point in x[left].tolist()]
         return logs
 
-    def _log_or_nan(self, kind: Kind) -> Any:
+    def _log_or_nan(self, kind: Kind) -> Callable[[float], float]:
         def function(x: float) -> float:
             try:
                 return self._log(kind, x)
@@ -132,33 +132,6 @@ class Inverted(Distribution):
 
         return function
 
-    def _quantile(self, log_q: float, upper: bool) -> float:
-        """Newton's method on the log of the tail, which is nearly linear in x far out in the upper
-        tail and in log x in the lower. A step that leaves the bracket becomes a bisection."""
-        x, low, high = self._first_guess(log_q, upper), 0.0, math.inf
-        for _ in range(200):
-            log_tail, elasticity = self._tail_and_elasticity(x, upper)
-            excess = log_tail - log_q
-            if (excess > 0) == upper:
-                low = x
-            else:
-                high = x
-            step = excess / elasticity if elasticity > 0 else math.nan
-            new = x * (1 + step) if upper else x * math.exp(min(-step, 700))
-            if abs(step) < 1e-15 or (abs(excess) < 3e-8 and abs(step) < 1e-7):
-                return new
-            if new < _SMALLEST and x < self._panels.least:
-                return max(new, 0.0)
-            if not low < new < high:
-                new = math.sqrt(low) * math.sqrt(high) if low and high < math.inf else math.nan
-            if new != new:
-                new = 4 * x if low else max(min(x / 4, x * x / self._panels.mean), _SMALLEST / 2)
-            x = new
-        raise AccuracyError(
-            f"No x was found whose {'upper' if upper else 'lower'} tail is exp({log_q:.6g}); the "
-            f"search ended at x = {x:.6g}. An approximation's tail may never get there."
-        )
-
     def _first_guess(self, log_q: float, upper: bool) -> float:
         panels = self._panels
         inverse = special.gammainccinv if upper else special.gammaincinv
@@ -166,7 +139,6 @@ class Inverted(Distribution):
         return max(guess, panels.least)
 
     def _tail_and_elasticity(self, x: float, upper: bool) -> tuple[float, float]:
-        """The log of a tail, minus infinity if it is negative, and x pdf / tail."""
         own_is_upper, scale, tail, density = self._integrate(x)
         if own_is_upper == upper:
             return (scale + math.log(tail), x * density / tail) if tail > 0 else (-math.inf, 0)
@@ -178,23 +150,6 @@ class Inverted(Distribution):
             return -math.inf, 0
         return log_tail, x * density / abs(tail) * math.exp(min(log_own - log_tail, 700))
 
-    def _quantiles(self, log_q: Array, upper: bool) -> Array:
-        """Interpolate the quantile function roughly, and finish with one Newton step."""
-
-        def log_quantile(depth: float) -> float:
-            x = self._quantile(-depth, upper)
-            return math.log(x) if x > 1e-290 else math.nan
-
-        tolerance = 1e-10 / math.sqrt(self._panels.transform.sharpness)
-        x = np.exp(interpolated(log_quantile, -log_q, tolerance))
-        left = np.isnan(x)
-        rough = x[~left]
-        log_tail = self._logs("sf" if upper else "cdf", rough)
-        step = (log_tail - log_q[~left]) * np.exp(log_tail - self._logs("pdf", rough))
-        x[~left] = rough + step if upper else rough - step
-        x[left] = [self._quantile(level, upper) for level in log_q[left].tolist()]
-        return x
-
     def _point(self, ctx: Context, x: Precise, digits: int) -> Point:
         if x == 0:
             log_density = self._log_density_at_zero()
@@ -202,20 +157,6 @@ class Inverted(Distribution):
                 return Point(ctx.zero, ctx.one, ctx.exp(log_density))
             x = self._panels.least * ctx.mpf(10) ** -digits
         return self._inverter.point(ctx, x, digits)
-
-    def _precise_quantile(self, ctx: Context, q: Precise, upper: bool, digits: int) -> Precise:
-        x = ctx.mpf(max(self._quantile(float(ctx.log(q)), upper), _SMALLEST))
-        for _ in range(30):
-            point = self._point(ctx, x, digits + 3)
-            tail = point.sf if upper else point.cdf
-            step = ctx.log(tail / q) * tail / (x * point.pdf)
-            x *= ctx.exp(step if upper else -step)
-            if abs(step) < ctx.mpf(10) ** -(digits + 1):
-                return x
-        raise AccuracyError(
-            f"The quantile for {ctx.nstr(q)} was still moving by {ctx.nstr(step, 2)} when "
-            f"{digits} digits were asked for. Try a smaller dps."
-        )
 
     def _moment(self, ctx: Context, order: int) -> Precise:
         return self._panels.transform.moments(ctx, order)[-1]

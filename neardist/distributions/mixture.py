@@ -1,0 +1,117 @@
+"""A finite mixture of any laws on the positive numbers."""
+
+import math
+from collections.abc import Iterable
+
+import numpy as np
+
+from neardist._checks import fraction
+from neardist._precision import precise, working_precision
+from neardist._text import listing
+from neardist._types import Array, Context, Exact, Precise
+from neardist.distributions.base import Distribution, Kind, Point
+from neardist.distributions.quantiles import Searched
+from neardist.errors import AccuracyError, InputError
+
+_CANCELLATION = 100  # the most that the terms may exceed their sum in double precision
+_MOST_SPARE = 400  # digits
+
+
+class Mixture(Searched):
+    """The law that is each of `components` with the probability in `weights`.
+
+    Args:
+        components: Distributions on the whole positive axis, such as `GIG` and `GNIG` laws.
+        weights: Numbers that sum to 1. Negative ones are allowed, as near-exact laws need them;
+            a tail or density that they make negative raises `AccuracyError`.
+
+    >>> from neardist import GIG
+    >>> Mixture([GIG([1], [1]), GIG([3], [1])], [0.25, 0.75]).mean()
+    2.5
+    """
+
+    def __init__(self, components: Iterable[Distribution], weights: Iterable[Exact]) -> None:
+        if not (np.iterable(components) and np.iterable(weights)):
+            raise InputError("components and weights must be lists.")
+        laws, shares = list(components), [fraction("a weight", weight) for weight in weights]
+        if len(laws) != len(shares):
+            raise InputError(f"There are {len(laws)} components but {len(shares)} weights.")
+        for law in laws:
+            if not isinstance(law, Searched):
+                raise InputError(f"The component {law!r} must be a law on all positive numbers.")
+        total = sum(shares)
+        if not shares or abs(total - 1) > 1e-14 * sum(map(abs, shares)):
+            raise InputError(f"The weights sum to {float(total):.15g}: they must sum to 1.")
+        self._parts = [
+            (share / total, law)
+            for share, law in zip(shares, laws, strict=True)
+            if share and isinstance(law, Searched)
+        ]
+
+    def _log(self, kind: Kind, x: float) -> float:
+        return float(self._logs(kind, np.array([x]))[0])
+
+    def _logs(self, kind: Kind, x: Array) -> Array:
+        logs = self._log_sum(kind, x)
+        if kind != "pdf":  # a tail near 1 has its digits in the other tail
+            large = logs > -0.5
+            other = self._log_sum("sf" if kind == "cdf" else "cdf", x[large])
+            logs[large] = np.log1p(-np.exp(other))
+        for index in np.flatnonzero(np.isnan(logs)):
+            with working_precision(60) as ctx:
+                logs[index] = self._precise(ctx, kind, ctx.mpf(x[index]), 16, log=True)
+        return logs
+
+    def _log_sum(self, kind: Kind, x: Array) -> Array:
+        """NaN where the terms cancel."""
+        weights = np.array([float(weight) for weight, _ in self._parts])
+        logs = np.array([law._logs(kind, x) for _, law in self._parts])
+        top = logs.max(axis=0)
+        with np.errstate(invalid="ignore", divide="ignore", under="ignore"):
+            terms = np.exp(logs - top)
+            total = weights @ terms
+            sound = total * _CANCELLATION > np.abs(weights) @ terms
+            return np.where(np.isinf(top), top, np.where(sound, top + np.log(total), np.nan))
+
+    def _first_guess(self, log_q: float, upper: bool) -> float:
+        return (max if upper else min)(law._first_guess(log_q, upper) for _, law in self._parts)
+
+    def _tail_and_elasticity(self, x: float, upper: bool) -> tuple[float, float]:
+        try:
+            log_tail = self._log("sf" if upper else "cdf", x)
+            return log_tail, math.exp(self._log("pdf", x) - log_tail + math.log(x))
+        except AccuracyError:
+            return -math.inf, 0
+
+    def _point(self, ctx: Context, x: Precise, digits: int) -> Point:
+        spare = 4
+        while spare <= _MOST_SPARE:
+            with ctx.extradps(spare):
+                points = [
+                    (precise(ctx, w), law._point(ctx, x, digits + spare)) for w, law in self._parts
+                ]
+                terms = [[weight * point[i] for weight, point in points] for i in range(3)]
+                sums = Point(*map(ctx.fsum, terms))
+                if all(
+                    abs(total) * 10**spare >= ctx.fsum(row, absolute=True)
+                    for total, row in zip(sums, terms, strict=True)
+                ):
+                    return sums
+            spare *= 3
+        raise AccuracyError(
+            f"Over {_MOST_SPARE} digits cancel between the components at x = {ctx.nstr(x)}. Try "
+            "an x nearer the centre of the law."
+        )
+
+    def _moment(self, ctx: Context, order: int) -> Precise:
+        return ctx.fsum(precise(ctx, w) * law._moment(ctx, order) for w, law in self._parts)
+
+    def _cf(self, t: Array) -> Array:
+        return np.asarray(sum(float(weight) * law._cf(t) for weight, law in self._parts))
+
+    def _precise_cf(self, ctx: Context, t: Precise) -> Precise:
+        return ctx.fsum(precise(ctx, w) * law._precise_cf(ctx, t) for w, law in self._parts)
+
+    def __repr__(self) -> str:
+        laws = listing(repr(law) for _, law in self._parts)
+        return f"Mixture([{laws}], [{listing(float(weight) for weight, _ in self._parts)}])"
