@@ -1,5 +1,6 @@
 """Columns of pandas, polars and other data frames, through narwhals."""
 
+from collections import defaultdict
 from collections.abc import Sequence
 from typing import Any
 
@@ -9,6 +10,21 @@ from neardist._linalg import EPSILON
 from neardist._text import listing
 from neardist._types import Array
 from neardist.errors import InputError
+
+_COUNTER_NAMES = {
+    "",
+    "#",
+    "case",
+    "id",
+    "index",
+    "no",
+    "nr",
+    "obs",
+    "row",
+    "rownames",
+    "subject",
+    "unnamed: 0",
+}
 
 
 def is_frame(data: object) -> bool:
@@ -43,6 +59,44 @@ class Frame:
         """The values of a column as they are; a gap is None, NaN or pandas' NA."""
         return list(self._frame.get_column(name).to_list())
 
+    def levels(self, name: Any) -> list[Any]:
+        """The distinct values in order: a categorical's own, by size, or by first appearance."""
+        import narwhals as nw
+
+        column = self._frame.get_column(name)
+        present = {value: None for value in column.to_list() if not is_gap(value)}
+        if column.dtype == nw.Enum or (
+            column.dtype == nw.Categorical and column.implementation.is_pandas_like()
+        ):
+            return [value for value in column.cat.get_categories().to_list() if value in present]
+        return (
+            sorted(present)
+            if column.dtype.is_numeric() or column.dtype.is_temporal()
+            else list(present)
+        )
+
+    def variables(
+        self, names: list[Any] | None, reserved: Sequence[Any]
+    ) -> tuple[dict[Any, tuple[Array, float]], tuple[str, ...]]:
+        """The `numbers` of the named columns, and notes on any that were passed over.
+
+        By default these are the numeric columns, but for `reserved` ones and a row counter.
+        """
+        self.require("columns", names or [])
+        used, passed = {}, defaultdict[str, list[str]](list)
+        for name in names or (name for name in self.names if name not in reserved):
+            column = self.numbers(name, required=names is not None)
+            if column is None:
+                passed["not numeric"].append(repr(name))
+            elif names is None and counts_rows(name, column[0]):
+                passed["a row counter"].append(repr(name))
+            else:
+                used[name] = column
+        notes = tuple(f"Left out as {why}: {listing(which)}." for why, which in passed.items())
+        if not used:
+            raise InputError(" ".join(["There is no numeric column to test.", *notes]))
+        return used, notes
+
     def numbers(self, name: Any, *, required: bool) -> tuple[Array, float] | None:
         """A column as doubles, NaN for a gap, with the relative spacing of its stored numbers.
 
@@ -73,6 +127,18 @@ def is_gap(value: Any) -> bool:
         return value is None or bool(value != value)
     except TypeError:  # NA refuses to be true or false
         return True
+
+
+def counts_rows(name: Any, values: Array) -> bool:
+    """Whether a column numbers the rows: by counting them from 0 or 1, or by its name and values.
+
+    Fewer than 8 rows could count by chance, so they need the name.
+    """
+    if len(values) < 2 or values.dtype.kind == "c" or not float(values[0]).is_integer():
+        return False
+    if str(name).casefold().strip("_.") in _COUNTER_NAMES:
+        return bool((values == np.round(values)).all() and len(np.unique(values)) == len(values))
+    return len(values) >= 8 and values[0] in (0, 1) and bool((np.diff(values) == 1).all())
 
 
 def _parse(name: Any, cells: list[Any], *, required: bool) -> Array | None:

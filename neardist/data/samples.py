@@ -1,6 +1,6 @@
 """From whatever a user passes as ``data`` to checked rows or summaries, one per group."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, Generic, TypeVar
 
@@ -64,13 +64,20 @@ def summarize(
 
 
 def observe(
-    data: Any, groups: Any = None, columns: Any = None, nan_policy: str = "raise"
+    data: Any,
+    groups: Any = None,
+    columns: Any = None,
+    nan_policy: str = "raise",
+    *,
+    keep_gaps: bool = False,
 ) -> Samples[Array]:
     """Finite rows of an array, a frame or a list of them, by group in order of first appearance.
 
-    An array with more than two axes is a stack of data sets.
+    An array with more than two axes is a stack of data sets. With `keep_gaps`, the NaNs that
+    ``nan_policy="omit"`` allows are left in place for the caller.
     """
-    one_of("nan_policy", nan_policy, ("raise", "omit"))
+    if one_of("nan_policy", nan_policy, ("raise", "omit")) == "omit" and keep_gaps:
+        nan_policy = "keep"
     if isinstance(data, Samples) and not isinstance(data.groups[0], Summary):
         return data
     if isinstance(data, Summary | Samples):
@@ -82,6 +89,36 @@ def observe(
             [_one_table(part, None, columns, nan_policy, i) for i, part in enumerate(data)]
         )
     return _one_table(data, groups, columns, nan_policy, None)
+
+
+def in_periods(series: Samples[Array], periods: int) -> Samples[Array]:
+    """Cut one series into consecutive groups, whose lengths differ by one row at most."""
+    if len(series.groups) > 1:
+        raise InputError("periods= cuts one series into groups, but the data have groups already.")
+    count = whole_number("periods", periods, 2, _limits.GROUPS)
+    if count > series.sizes[0]:
+        raise InputError(f"periods={count} is more than the {series.sizes[0]} rows.")
+    labels = tuple(f"period {number}" for number in range(1, count + 1))
+    return replace(
+        series, groups=tuple(np.array_split(series.groups[0], count, axis=-2)), labels=labels
+    )
+
+
+def select(
+    data: Any, groups: Any, columns: Any, nan_policy: str, periods: int | None
+) -> "Samples[Array] | Samples[Summary]":
+    """The rows, cut into periods if asked; or the summaries, if that is what was given."""
+    if periods is not None:
+        return in_periods(observe(data, groups, columns, nan_policy), periods)
+    parts = (
+        data.groups
+        if isinstance(data, Samples)
+        else data
+        if isinstance(data, list | tuple)
+        else [data]
+    )
+    read = summarize if any(isinstance(part, Summary) for part in parts) else observe
+    return read(data, groups, columns, nan_policy)
 
 
 def _is_list_of_groups(data: Any) -> bool:
@@ -105,7 +142,7 @@ def _one_table(
     if rows.size == 0:
         raise InputError(f"The data{place} are empty: their shape is {rows.shape}.")
     whole_number("the number of variables", table.p, 1, _limits.VARIABLES)
-    codes, labels = _encode(keys, rows.shape[-2])
+    codes, labels = encode(keys, rows.shape[-2])
     keep = _complete_rows(table, codes, nan_policy, place)
     if keep is not None:
         rows, codes = rows[keep], codes[keep]
@@ -117,11 +154,14 @@ def _one_table(
     rows = rows[..., np.argsort(codes, kind="stable"), :]
     parts = np.split(rows, np.cumsum(counts[:-1], dtype=int), axis=-2)
     lost = [repr(label) for label, count in zip(labels, counts, strict=True) if not count]
+    notes = case_warnings("groups", labels) + [
+        f"No complete row is left in {listing(lost)}."
+    ] * bool(lost)
     return replace(
         table,
         groups=tuple(part for part in parts if part.size),
         labels=tuple(label for label, count in zip(labels, counts, strict=True) if count),
-        notes=table.notes + ((f"No complete row is left in {listing(lost)}.",) if lost else ()),
+        notes=(*table.notes, *notes),
     )
 
 
@@ -134,20 +174,12 @@ def _from_frame(data: Any, groups: Any, columns: Any) -> tuple[Samples[Array], l
         keys = [frame.labels(name) for name in grouping]
     else:
         keys = _label_columns(groups)
-    if columns is None:
-        wanted = [name for name in frame.names if name not in grouping]
-    else:
-        wanted = _distinct(as_list(columns))
-        frame.require("columns", wanted)
-    read = {name: frame.numbers(name, required=columns is not None) for name in wanted}
-    used = {name: column for name, column in read.items() if column is not None}
-    if not used:
-        raise InputError(f"data has no numeric column to test among {frame.names}.")
-    unused = [repr(name) for name in wanted if name not in used]
+    names = None if columns is None else _distinct(as_list(columns))
+    used, notes = frame.variables(names, grouping)
     table = Samples(
         (np.array([values for values, _ in used.values()]).T,),
         columns=tuple(map(str, used)),
-        notes=(f"Left out as not numeric: {listing(unused)}.",) if unused else (),
+        notes=notes,
         resolution=max(spacing for _, spacing in used.values()),
     )
     return table, keys
@@ -191,7 +223,7 @@ def _label_columns(groups: Any) -> list[Any]:
         raise InputError(f"groups={groups!r} must be a column name or a label per row.") from None
 
 
-def _encode(keys: list[Any], nobs: int) -> tuple[Array, list[str] | None]:
+def encode(keys: list[Any], nobs: int) -> tuple[Array, list[str] | None]:
     """Number the groups by first appearance; a row with a missing label gets -1."""
     if not keys:
         return np.zeros(nobs, dtype=int), None
@@ -207,6 +239,17 @@ def _encode(keys: list[Any], nobs: int) -> tuple[Array, list[str] | None]:
     return codes, [", ".join(map(str, level)) for level in levels]
 
 
+def case_warnings(name: str, labels: Iterable[str]) -> list[str]:
+    spellings: dict[str, list[str]] = {}
+    for label in labels:
+        spellings.setdefault(label.strip().casefold(), []).append(repr(label))
+    alike = [" and ".join(group) for group in spellings.values() if len(group) > 1]
+    warning = (
+        f"Warning: in {name}, {listing(alike)} differ only in case or spacing, and were kept apart."
+    )
+    return [warning] if alike else []
+
+
 def _complete_rows(
     table: Samples[Array], codes: Array, nan_policy: str, place: str
 ) -> Array | None:
@@ -214,7 +257,7 @@ def _complete_rows(
     (rows,) = table.groups
     if np.isfinite(rows).all() and codes.min() >= 0:
         return None
-    may_omit = nan_policy == "omit" and rows.ndim == 2
+    may_omit = nan_policy != "raise" and rows.ndim == 2
     refused = np.isinf(rows) if may_omit else ~np.isfinite(rows)
     advice = "Pass nan_policy='omit' to drop incomplete rows."
     if refused.any():
@@ -230,7 +273,7 @@ def _complete_rows(
         )
     if not may_omit:
         raise InputError(f"groups has a missing label in row {int(codes.argmin())}. {advice}")
-    keep: Array = ~np.isnan(rows).any(axis=1) & (codes >= 0)
+    keep: Array = (~np.isnan(rows).any(axis=1) | (nan_policy == "keep")) & (codes >= 0)
     if not keep.any():
         empty = [table.column_name(int(j)) for j in np.flatnonzero(np.isnan(rows).all(axis=0))]
         cause = f": column {listing(empty)} has no values" if empty else ""
@@ -309,3 +352,19 @@ def _indices(columns: Any, names: tuple[str, ...] | None, p: int) -> list[int]:
             known = f"the columns are {list(names)}" if names else "these columns have no names"
             raise InputError(f"columns names {column!r}, which is not a column; {known}.")
     return _distinct(indices)
+
+
+def require_groups(test: str, samples: Samples[Any]) -> None:
+    if len(samples.groups) < 2:
+        only = f" ({samples.group_name(0)})" if samples.labels else ""
+        raise InputError(
+            f"{test} compares groups, but there is only one group{only}: it needs at least two."
+        )
+
+
+def require_plain(test: str, samples: Samples[Any]) -> None:
+    """Refuse complex data and stacks, which only the likelihood ratio tests take."""
+    for group in samples.groups:
+        array = group._root if isinstance(group, Summary) else group
+        if array.ndim > 2 or array.dtype.kind == "c":
+            raise InputError(f"{test} takes one real data set, not complex data or a stack.")

@@ -21,7 +21,7 @@ def chi2_limit(dist: ExactDistribution) -> GNIG:
     >>> from neardist import Spherical, null_distribution
     >>> exact = null_distribution(Spherical(3), nobs=10)
     >>> round(chi2_limit(exact).isf(0.05), 4), round(exact.isf(0.05), 4)
-    (11.0705, 12.9987)
+    (11.0705, 13.0089)
     """
     return GNIG([], [], Fraction(checked_exact(dist).df, 2), _limit_rate(dist))
 

@@ -7,6 +7,7 @@ from typing import Self
 from neardist import _limits
 from neardist._checks import positive_fraction, rows_of, whole_number
 from neardist._types import Exact
+from neardist.distributions.certify import Interval, certified_sf
 from neardist.distributions.inversion import Inverted
 from neardist.distributions.transform import Transform
 from neardist.errors import InputError
@@ -56,6 +57,17 @@ class ExactDistribution(Inverted):
         scaled = ExactDistribution(self._product.scaled(c), scale=self.scale * c)
         return scaled._with_limit(self._limit_rate and self._limit_rate / c)
 
+    def certify(self, x: Exact, digits: int = 30) -> Interval:
+        """An interval that provably contains ``sf(x)``, with a relative width below 10^-digits.
+
+        It needs the ``certify`` extra. Give x as a string to mean a decimal exactly.
+
+        >>> bounds = wilks_lambda(3, 20, 4).certify("1.5", digits=20)
+        >>> wilks_lambda(3, 20, 4).sf("1.5", dps=40) in bounds
+        True
+        """
+        return certified_sf(self._product, self._panels, x, digits)
+
     def _with_limit(self, rate: Fraction | None) -> Self:
         self._limit_rate = rate
         return self
@@ -102,7 +114,7 @@ def wilks_lambda(p: int, df_error: Exact, df_hypothesis: Exact) -> ExactDistribu
         df_hypothesis: Degrees of freedom of H.
 
     >>> round(wilks_lambda(3, 20, 4).exp_negative().ppf(0.05), 3)  # reject below this Lambda
-    0.347
+    0.348
     """
     p = whole_number("p", p, 1, _limits.VARIABLES)
     n, q = (

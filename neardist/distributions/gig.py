@@ -67,7 +67,7 @@ class GammaSum(Inverted):
         if self._shape:
             raise InputError(f"Only a GIG law has an elementary {kind}, and this is not one.")
         whole_number("the total shape of a formula", sum(self.shapes), 1, _limits.FORMULA_TERMS)
-        return gig_formula(self.rates, partial_fractions(list(self._gig.items())), kind, x)
+        return gig_formula(list(self._gig), partial_fractions(list(self._gig.items())), kind, x)
 
 
 class GIG(GammaSum, ExactDistribution):

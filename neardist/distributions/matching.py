@@ -11,48 +11,37 @@ linear system, and moment m + 1 is matched as well where D_(m+1) vanishes.
 
 import math
 from collections.abc import Sequence
-from contextlib import suppress
 from fractions import Fraction
 from itertools import pairwise
 
 import numpy as np
 
-from neardist._precision import precise, rational
+from neardist._precision import rational
 from neardist._types import Context, Precise
 
 
-def difference(moments: Sequence[Precise], i: int, shape: Precise) -> list[Precise]:
-    """The coefficients of D_i as a polynomial in the rate, from the constant up."""
-    coefficients, rising = [], shape / shape
-    for k in range(i + 1):
-        coefficients.append((-1) ** (i - k) * math.comb(i, k) * moments[k] / rising)
-        rising *= shape + k
-    return coefficients
+def binomial_moments(moments: Sequence[Precise], shape: Precise, rate: Precise) -> list[Precise]:
+    """c_i = D_i (r)_i / i!, for as many i as there are moments.
+
+    The remainder's M(s) is ``(1 - s/rate)^-r`` times the series of c_i v^i, v = s / (rate - s).
+    """
+    row, factor = [], shape / shape
+    for k, moment in enumerate(moments):
+        row.append(moment * factor)
+        factor *= rate / (shape + k)
+    result, factor = [], shape / shape
+    for i in range(len(moments)):
+        result.append(row[0] * factor)
+        row = [right - left for left, right in pairwise(row)]
+        factor *= (shape + i) / (i + 1)
+    return result
 
 
-def value_at(coefficients: Sequence[Precise], x: Precise) -> Precise:
-    total = 0 * x
-    for coefficient in reversed(coefficients):
-        total = total * x + coefficient
-    return total
-
-
-def mixing_weights(
-    ctx: Context, moments: Sequence[Precise], count: int, shape: Fraction, rate: Fraction
-) -> list[Fraction]:
-    """The weights that match `count` moments. They sum to 1 exactly."""
-    r, at = precise(ctx, shape), precise(ctx, rate)
-    binomial = [Fraction(1)] + [
-        rational(value_at(difference(moments, i, r), at) * ctx.rf(r, i) / math.factorial(i))
-        for i in range(1, count + 1)
-    ]
-    return [
-        sum(
-            ((-1) ** (i - j) * math.comb(i, j) * c for i, c in enumerate(binomial) if i >= j),
-            Fraction(0),
-        )
-        for j in range(count + 1)
-    ]
+def mixing_weights(binomial: Sequence[Precise]) -> list[Fraction]:
+    """The weights with these binomial moments. They sum to 1 exactly."""
+    weights = [Fraction(1), *map(rational, binomial[1:])]
+    _shift(weights, -1)
+    return weights
 
 
 def two_gamma_rate(ctx: Context, cumulants: Sequence[Precise]) -> Precise | None:
@@ -79,36 +68,11 @@ def tuned_rates(
     ctx: Context, moments: Sequence[Precise], count: int, shape: Precise
 ) -> list[Precise]:
     """The positive rates at which moment ``count + 1`` is matched too."""
-    roots = real_roots(ctx, difference(moments, count + 1, shape), shape / moments[1])
-    return [root for root in roots if root > 0]
-
-
-def tuned_pairs(
-    ctx: Context, moments: Sequence[Precise], count: int, shape: Precise
-) -> list[tuple[Precise, Precise]]:
-    """Pairs (shape, rate) at which two more moments are matched.
-
-    Each branch of roots of D_(m+1) is followed over shapes from 1/8 to 3 times the given one, and
-    searched wherever D_(m+2) changes sign along it.
-    """
-    from scipy.optimize import brentq
-
-    def branches(octaves: float) -> list[tuple[Precise, Precise, Precise]]:
-        r = shape * ctx.mpf(2) ** octaves
-        next_difference = difference(moments, count + 2, r)
-        return [(r, x, value_at(next_difference, x)) for x in tuned_rates(ctx, moments, count, r)]
-
-    def residual(octaves: float, branch: int, size: Precise) -> float:
-        return float(branches(octaves)[branch][2] / size)
-
-    grid, pairs = [(j / 8, branches(j / 8)) for j in range(-24, 13)], []
-    for (low, left), (high, right) in pairwise(grid):
-        for branch in range(len(left) if len(left) == len(right) else 0):
-            if left[branch][2] * right[branch][2] < 0:
-                with suppress(IndexError):  # the branch ends in between
-                    root = brentq(residual, low, high, (branch, left[branch][2]), xtol=1e-15)
-                    pairs.append(branches(root)[branch][:2])
-    return pairs
+    coefficients, rising = [], ctx.one
+    for k in range(count + 2):
+        coefficients.append((-1) ** k * math.comb(count + 1, k) * moments[k] / rising)
+        rising *= shape + k
+    return [root for root in real_roots(ctx, coefficients, shape / moments[1]) if root > 0]
 
 
 def real_roots(ctx: Context, coefficients: Sequence[Precise], centre: Precise) -> list[Precise]:
@@ -118,9 +82,7 @@ def real_roots(ctx: Context, coefficients: Sequence[Precise], centre: Precise) -
     """
     shifted = list(coefficients)
     degree = len(shifted) - 1
-    for start in range(degree):
-        for j in range(degree - 1, start - 1, -1):
-            shifted[j] += centre * shifted[j + 1]
+    _shift(shifted, centre)
     radius = max(
         abs(c / shifted[-1]) ** (ctx.one / (degree - j)) for j, c in enumerate(shifted[:-1])
     )
@@ -134,9 +96,23 @@ def real_roots(ctx: Context, coefficients: Sequence[Precise], centre: Precise) -
             continue
         x = ctx.mpf(guess.real)
         for _ in range(40):
-            x -= (step := value_at(scaled, x) / value_at(derivative, x))
+            x -= (step := _value(scaled, x) / _value(derivative, x))
             if abs(step) < ctx.eps**0.6:
                 if all(abs(x - root) > 1e-12 for root in roots):
                     roots.append(x)
                 break
     return [centre + radius * x for x in sorted(roots)]
+
+
+def _shift(coefficients: list[Precise], by: Precise) -> None:
+    """Turn the coefficients of p(x), from the constant up, into those of p(x + by)."""
+    for start in range(len(coefficients) - 1):
+        for j in range(len(coefficients) - 2, start - 1, -1):
+            coefficients[j] += by * coefficients[j + 1]
+
+
+def _value(coefficients: Sequence[Precise], x: Precise) -> Precise:
+    total = 0 * x
+    for coefficient in reversed(coefficients):
+        total = total * x + coefficient
+    return total

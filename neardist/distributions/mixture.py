@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterable
+from fractions import Fraction
 
 import numpy as np
 
@@ -39,8 +40,8 @@ class Mixture(Searched):
         for law in laws:
             if not isinstance(law, Searched):
                 raise InputError(f"The component {law!r} must be a law on all positive numbers.")
-        total = sum(shares)
-        if not shares or abs(total - 1) > 1e-14 * sum(map(abs, shares)):
+        total = sum(shares, Fraction(0))
+        if not shares or abs(total - 1) > 1e-14 * sum(abs(share) for share in shares):
             raise InputError(f"The weights sum to {float(total):.15g}: they must sum to 1.")
         self._parts = [
             (share / total, law)

@@ -1,30 +1,24 @@
 """Near-exact distributions (Coelho 2004; Marques and Coelho 2015)."""
 
-import math
 import numbers
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from fractions import Fraction
 from typing import TYPE_CHECKING, Any
 
 from neardist import _limits
 from neardist._checks import positive_fraction, probability, rows_of, whole_number
-from neardist._precision import precise, rational, working_precision
 from neardist._text import aligned, counted, listing
-from neardist._types import Context, Exact, Precise
-from neardist.distributions import matching
+from neardist._types import Exact
 from neardist.distributions.delta import delta, least_delta
 from neardist.distributions.exact import ExactDistribution, checked_exact, logbetas
+from neardist.distributions.fitting import RULES, best_fits
 from neardist.distributions.gig import GammaMixture
 from neardist.errors import AccuracyError, InputError
 from neardist.moments.gamma_product import GammaProduct, literal
-from neardist.moments.precise import raw_moments
 from neardist.moments.split import Split, split
 
 if TYPE_CHECKING:
     import sympy
-
-_MOST_DIGITS = 2000
-_SPARE_DIGITS = 35  # by which the weights' rounding stays below the first unmatched moment's error
 
 
 class NearExact(GammaMixture):
@@ -134,12 +128,12 @@ def near_exact(
         dist: An exact distribution.
         moments: How many exact moments the weights match; 4 by default.
         rate: ``"two-gamma"``, equation (9) of Marques and Coelho (2015); ``"tuned"``, which
-            matches one more moment; ``"tuned-shape"``, which frees r as well and matches two
-            more; or a number, on the scale W = X / ``dist.scale``. A rule without a positive
-            solution gives way to the one before it, and equation (9) to the rate that matches the
-            mean; the result's `notes` then say so.
+            matches one more moment; ``"tuned-shape"``, which also moves r to where Delta is
+            least; or a number, on the scale W = X / ``dist.scale``. Where no positive rate is
+            tuned, equation (9) is used; where that has no usable root, the rate that matches the
+            mean. The result's `notes` then say so.
         remainder: The Logbetas ``(a, b)`` to approximate, on the scale W. What they leave must be
-            a GIG law. By default the split is automatic.
+            a GIG law. By default, the split whose estimated Delta is least.
         tolerance: In place of `moments`: match as few as bring Delta below this.
 
     >>> from neardist import Spherical, delta, null_distribution
@@ -158,18 +152,23 @@ def near_exact(
         return NearExact(dist.scale, gig, is_exact=True)
     if not rest.gammas and len(rest.powers) == 1:
         return NearExact(dist.scale, gig, rest.powers[0].shape, rest.powers[0].rate, is_exact=True)
-    builder = _Builder(dist, gig, rest, rule)
-    return builder.build(count) if bound is None else builder.within(bound)
 
+    def build(count: int) -> NearExact:
+        shortlist = best_fits(product, gig, rest, count, rule, movable=remainder is None)
+        laws = [
+            NearExact(dist.scale, fit.gig, fit.shape, fit.rate, fit.weights(), notes=fit.notes)
+            for fit in shortlist
+        ]
+        return laws[least_delta(dist, laws)[0] if len(laws) > 1 else 0]
 
-_RULES = ("mean", "two-gamma", "tuned", "tuned-shape")
+    return build(count) if bound is None else _within(dist, build, bound)
 
 
 def _checked_rate(rate: Any) -> str | Fraction:
     if isinstance(rate, str) and rate[:1].isalpha():
-        if rate not in _RULES[1:]:
+        if rate not in RULES[1:]:
             raise InputError(
-                f"rate={rate!r} is unknown: give {listing(map(repr, _RULES[1:]))} or a number."
+                f"rate={rate!r} is unknown: give {listing(map(repr, RULES[1:]))} or a number."
             )
         return rate
     return positive_fraction("rate", rate)
@@ -197,106 +196,27 @@ def _simple(value: Any) -> Any:
     return value
 
 
-class _Builder:
-    """The near-exact laws of one split and one rule for the rate."""
+def _within(
+    dist: ExactDistribution, build: Callable[[int], NearExact], tolerance: float
+) -> NearExact:
+    """Double the number of moments until Delta is small enough, then bisect."""
+    tried: dict[int, tuple[float, NearExact]] = {}
 
-    def __init__(
-        self,
-        dist: ExactDistribution,
-        gig: dict[Fraction, int],
-        rest: GammaProduct,
-        rule: str | Fraction,
-    ) -> None:
-        self._dist, self._gig, self._rest, self._rule = dist, gig, rest, rule
-        self._shape = Fraction(rest.df, 2)
+    def suffices(count: int) -> bool:
+        law = build(count)
+        tried[count] = (delta(dist, law), law)
+        return tried[count][0] <= tolerance
 
-    def build(self, count: int) -> NearExact:
-        """Raise the precision until it resolves the moments that are left unmatched."""
-        digits = _SPARE_DIGITS + 15 + 2 * count
-        while digits <= _MOST_DIGITS:
-            with working_precision(digits) as ctx:
-                cumulants = self._rest._precise.cumulants(ctx, count + 4)
-                moments, shape = raw_moments(cumulants), precise(ctx, self._shape)
-                unmatched = max(
-                    abs(
-                        matching.value_at(
-                            matching.difference(moments, i, shape), shape / moments[1]
-                        )
-                    )
-                    for i in (count + 3, count + 4)
-                )
-                needed = _SPARE_DIGITS + count - math.floor(ctx.log10(max(unmatched, ctx.eps)))
-                if needed <= digits:
-                    return self._best(ctx, cumulants, moments, count)
-            digits = needed + 5 if needed < digits + _SPARE_DIGITS - 10 else 2 * digits
-        raise AccuracyError(
-            f"Matching {count} moments would take over {_MOST_DIGITS} digits. Ask for fewer: the "
-            "law is already exact for any practical purpose."
-        )
-
-    def _best(
-        self, ctx: Context, cumulants: list[Precise], moments: list[Precise], count: int
-    ) -> NearExact:
-        rule, notes = self._rule, list[str]()
-        while not (pairs := self._solutions(ctx, rule, cumulants, moments, count)):
-            failed, rule = rule, _RULES[_RULES.index(str(rule)) - 1]
-            instead = "the rate that matches the mean" if rule == "mean" else repr(rule)
-            notes.append(f"rate={failed!r} has no usable solution here, so {instead} is used.")
-        laws = [
-            NearExact(
-                self._dist.scale,
-                self._gig,
-                shape,
-                rate,
-                matching.mixing_weights(ctx, moments, count, shape, rate),
-                notes=tuple(notes),
+    low, high = -1, 2
+    while not suffices(high):
+        best = min(tried, key=lambda count: tried[count][0])
+        if high == _limits.MOMENTS or high >= 4 * max(best, 4):
+            raise AccuracyError(
+                f"A Delta of {tolerance:g} was asked for; with up to {high} moments the least "
+                f"found is {tried[best][0]:.2g}, at {best}. Try another rate, or the exact law."
             )
-            for shape, rate in pairs
-        ]
-        return laws[least_delta(self._dist, laws)[0] if len(laws) > 1 else 0]
-
-    def _solutions(
-        self,
-        ctx: Context,
-        rule: str | Fraction,
-        cumulants: list[Precise],
-        moments: list[Precise],
-        count: int,
-    ) -> list[tuple[Fraction, Fraction]]:
-        """The pairs (shape, rate) that a rule allows."""
-        shape = precise(ctx, self._shape)
-        if isinstance(rule, Fraction):
-            return [(self._shape, rule)]
-        if rule == "tuned-shape":
-            pairs = matching.tuned_pairs(ctx, moments, count, shape)
-            return [(rational(r), rational(rate)) for r, rate in pairs]
-        if rule == "tuned":
-            rates = matching.tuned_rates(ctx, moments, count, shape)
-        else:
-            rates = [
-                shape / moments[1] if rule == "mean" else matching.two_gamma_rate(ctx, cumulants)
-            ]
-        return [(self._shape, rational(rate)) for rate in rates if rate]
-
-    def within(self, tolerance: float) -> NearExact:
-        """Double the number of moments until Delta is small enough, then bisect."""
-        tried: dict[int, tuple[float, NearExact]] = {}
-
-        def suffices(count: int) -> bool:
-            law = self.build(count)
-            tried[count] = (delta(self._dist, law), law)
-            return tried[count][0] <= tolerance
-
-        low, high = -1, 2
-        while not suffices(high):
-            best = min(tried, key=lambda count: tried[count][0])
-            if high == _limits.MOMENTS or high >= 4 * max(best, 4):
-                raise AccuracyError(
-                    f"A Delta of {tolerance:g} was asked for; with up to {high} moments the least "
-                    f"found is {tried[best][0]:.2g}, at {best}. Try another rate, or the exact law."
-                )
-            low, high = high, min(2 * high, _limits.MOMENTS)
-        while high - low > 1:
-            middle = (low + high) // 2
-            low, high = (low, middle) if suffices(middle) else (middle, high)
-        return tried[high][1]
+        low, high = high, min(2 * high, _limits.MOMENTS)
+    while high - low > 1:
+        middle = (low + high) // 2
+        low, high = (low, middle) if suffices(middle) else (middle, high)
+    return tried[high][1]

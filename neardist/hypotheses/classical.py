@@ -102,7 +102,8 @@ class Circular(_Named):
         index = np.arange(p := np.shape(matrix)[-1])
         by_lag = np.asarray(matrix)[..., index[:, None], (index[:, None] + index) % p].mean(axis=-2)
         lags = np.abs(index[:, None] - index)
-        return by_lag[..., np.minimum(lags, p - lags)]
+        fit: Array = by_lag[..., np.minimum(lags, p - lags)]
+        return fit
 
     def components(self) -> tuple[Component, ...]:
         p = self._order()

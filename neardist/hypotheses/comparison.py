@@ -90,21 +90,27 @@ class Comparison:
         df = max(((r - 1) * d // m + 1 for r, d, m in self.sides[0].components), default=1)
         return df + self.alternative._means(len(self.sizes) if self.alternative.pooled else 1)
 
+    def has_enough(self) -> bool:
+        """Whether the alternative's fit can be non-singular. Sizes that are symbols pass."""
+        if not all(isinstance(size, int) for size in self.sizes):
+            return True
+        return bool((sum if self.alternative.pooled else min)(self.sizes) >= self.least_size())
+
     def require_enough(self, labels: tuple[str, ...] | None = None) -> None:
-        """Refuse a sample for which the alternative's fit is singular."""
-        least, groups = self.least_size(), len(self.sizes)
+        if self.has_enough():
+            return
         if self.alternative.pooled:
-            have, place = sum(self.sizes), f" in all, for {groups} groups" if groups > 1 else ""
+            have, groups = sum(self.sizes), len(self.sizes)
+            place = f" in all, for {groups} groups" if groups > 1 else ""
             fault = f"there {'is' if have == 1 else 'are'} {have}"
         else:
-            have, place = min(self.sizes), " in each group"
-            index = self.sizes.index(have)
+            index = self.sizes.index(have := min(self.sizes))
+            place = " in each group"
             fault = f"group {repr(labels[index]) if labels else index} has {have}"
-        if have < least:
-            raise InputError(
-                f"Too few observations: with {counted(self.p, 'variable')} this test needs at "
-                f"least {least}{place}, and {fault}."
-            )
+        raise InputError(
+            f"Too few observations: with {counted(self.p, 'variable')} this test needs at least "
+            f"{self.least_size()}{place}, and {fault}."
+        )
 
 
 def compare_models(
@@ -236,7 +242,7 @@ def null_distribution(
 
     >>> from neardist import Spherical
     >>> round(null_distribution(Spherical(30), nobs=40).isf(0.05), 3)
-    772.0
+    762.598
     """
     comparison = compare_models(null, alternative, checked_sizes(nobs), p, modified, field)
     comparison.require_enough()

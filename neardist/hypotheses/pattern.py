@@ -101,12 +101,13 @@ class Pattern(Structure):
                 i, j = wrong[0]
                 if not self._codes[i, j]:
                     return f"in {power}, entry [{i}, {j}] is not zero"
-                return f"in {power}, entries {list(divmod(int(first[i, j]), self.p))} and [{i}, {j}] differ"
+                twin = list(divmod(int(first[i, j]), self.p))
+                return f"in {power}, entries {twin} and [{i}, {j}] differ"
         return None
 
     @cached_property
     def _found(self) -> tuple[Component, ...]:
-        parts = tuple(simple.component for simple in decompose(_generators(self)))
+        parts = found_components(self)
         found, labels = sum(part.parameters for part in parts), int(self._codes.max())
         if found != labels:
             raise AccuracyError(
@@ -182,9 +183,13 @@ class Span(Structure):
         return f"{self._origin}.closure()"
 
 
+def found_components(structure: Structure) -> tuple[Component, ...]:
+    """The components of a closed structure, from its projection alone."""
+    return tuple(simple.component for simple in decompose(_generators(structure)))
+
+
 def closure_of(structure: Structure) -> Structure:
     """The algebra that a linear space generates: as a `Pattern` if it is one."""
-    whole_number("the number of variables", structure._order(), 1, _limits.PATTERN_VARIABLES)
     span = Span(decompose(_generators(structure)), structure)
     if not span.contains(structure):
         raise AccuracyError(f"The closure of {structure!r} was not found to full precision.")
@@ -210,7 +215,7 @@ def _equal_entries(matrix: Array) -> Array:
 
 
 def _generators(structure: Structure) -> Array:
-    p = structure._order()
+    p = whole_number("the number of variables", structure._order(), 1, _limits.PATTERN_VARIABLES)
     normal = np.random.default_rng(0).normal(size=(GENERATORS, p, p))
     return structure.project(normal + normal.swapaxes(1, 2))
 

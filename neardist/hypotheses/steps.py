@@ -1,16 +1,17 @@
 """Split a test along a chain of nested models. The moments telescope, so the steps' statistics add
 up, and under the null they are independent (Coelho and Marques, 2009)."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from dataclasses import replace
 from itertools import accumulate, pairwise
+from typing import Any
 
 import numpy as np
 
 from neardist.errors import InputError
 from neardist.hypotheses.blocks import BlockDiagonal, short_words
 from neardist.hypotheses.classical import Unstructured
-from neardist.hypotheses.comparison import Comparison, Hypothesis, why_not_nested
+from neardist.hypotheses.comparison import Comparison, why_not_nested
 from neardist.hypotheses.model import Model, as_model
 from neardist.hypotheses.pattern import Pattern, as_pattern
 from neardist.hypotheses.structure import Structure
@@ -36,10 +37,10 @@ def default_steps(whole: Comparison) -> list[Step]:
     return steps
 
 
-def chain_steps(whole: Comparison, chain: Iterable[Hypothesis]) -> list[Step]:
+def chain_steps(whole: Comparison, chain: Any) -> list[Step]:
     """The steps between the user's models, which may come in any order and include the ends."""
     if isinstance(chain, Model | Structure) or not np.iterable(chain):
-        chain = [chain]  # type: ignore[list-item]
+        chain = [chain]
     shape = len(whole.sizes), whole.field
     models = [as_model("a model in chain", m)._resolved(whole.p, *shape) for m in chain]
     models.sort(key=lambda model: -model._parameters(*shape))

@@ -98,7 +98,7 @@ class Result:
         lines = aligned(self._facts())
         if table := self._table():
             lines += ["", *aligned(table)]
-        lines += [f"Note: {note}" for note in self.notes]
+        lines += [note if note.startswith("Warning") else f"Note: {note}" for note in self.notes]
         return "\n".join([self.name, *(f"  {line}".rstrip() for line in lines)])
 
 
@@ -118,6 +118,8 @@ def plain(value: Any) -> Any:
     """Turn arrays and tuples into lists, and what JSON has no number for into None."""
     if isinstance(value, np.ndarray | np.generic):
         value = value.tolist()
+    if hasattr(value, "_asdict"):
+        value = value._asdict()
     if isinstance(value, list | tuple):
         return [plain(item) for item in value]
     if isinstance(value, dict):

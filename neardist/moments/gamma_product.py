@@ -5,7 +5,7 @@ from collections import defaultdict
 from collections.abc import Iterable, Mapping
 from fractions import Fraction
 from functools import cached_property
-from typing import Any, NamedTuple, Self
+from typing import TYPE_CHECKING, Any, NamedTuple, Self
 
 import numpy as np
 
@@ -24,6 +24,9 @@ from neardist._types import Context, Exact, Precise, Values
 from neardist.errors import InputError
 from neardist.moments.double import DoubleMGF
 from neardist.moments.precise import PreciseMGF, raw_moments
+
+if TYPE_CHECKING:
+    import sympy
 
 _MOST = 10**18  # the largest power of a factor
 
@@ -211,6 +214,21 @@ class GammaProduct:
         order = whole_number("order", order, 0, 4 * _limits.MOMENTS)
         return to_digits(lambda ctx: raw_moments(self._precise.cumulants(ctx, order))[-1], dps)
 
+    def formula(self, s: "sympy.Expr | None" = None) -> "sympy.Expr":
+        """M(s) as a SymPy expression; put ``I * t`` for s to get the characteristic function."""
+        from neardist.moments.symbolic import mgf_formula
+
+        return mgf_formula(
+            [(a, 0, 1, b, k) for a, b, k in self.gammas], self.powers, s, self._common_scale()
+        )
+
+    def _repr_latex_(self) -> str | None:
+        if len(self._gammas) > 40:
+            return None
+        import sympy
+
+        return f"$M(s) = {sympy.latex(self.formula())}$"
+
     @cached_property
     def _double(self) -> DoubleMGF:
         return DoubleMGF(self._unit, self._gammas, self._powers)
@@ -238,7 +256,7 @@ class GammaProduct:
         return f"GammaProduct([{gammas}]{f', [{powers}]' if powers else ''})"
 
 
-def literal(number: int | Fraction) -> int | float | str:
+def literal(number: Any) -> int | float | str:
     """The shortest way to type a fraction: 2, '5/2', or a float where it would be long."""
     if number.denominator == 1:
         return int(number)

@@ -15,7 +15,7 @@ import math
 from collections import defaultdict
 from fractions import Fraction
 from itertools import accumulate
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from neardist.moments.gamma_product import GammaProduct
 
@@ -43,7 +43,7 @@ def split(product: GammaProduct) -> Split:
         orders = _orders(product, last) or {}
         floor -= Fraction(sum(abs(k) for _, _, k in product.gammas), 2)
     positions = sorted(orders, key=lambda rho: (float(rho - last), rho))
-    counts = list(accumulate(orders[rho] for rho in positions))
+    counts: list[Any] = list(accumulate(orders[rho] for rho in positions))
     least = list(accumulate(reversed(counts), min, initial=floor))[:0:-1]
     exact = least == counts and counts[-1:] == [half_df] and all(n % 1 == 0 for n in counts)
     most = half_df if exact else math.ceil(half_df) - 1

@@ -1,0 +1,253 @@
+"""The small language of ``--null``, and the other values that are typed. Nothing is evaluated.
+
+sum    = term { "+" term }                      independent blocks
+term   = [ count "*" ] ( name [ "(" arguments ")" ] | "(" sum ")" )
+value  = number | 'quoted text' | "[" values "]" | sum
+"""
+
+import inspect
+import re
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from neardist import _limits
+from neardist._checks import whole_number
+from neardist._text import listing
+from neardist.data.reader import read_table
+from neardist.data.summary import Summary
+from neardist.errors import InputError
+from neardist.hypotheses.blocks import BlockDiagonal, BlockPattern
+from neardist.hypotheses.classical import (
+    Circular,
+    CompoundSymmetric,
+    Diagonal,
+    Spherical,
+    Unstructured,
+)
+from neardist.hypotheses.model import Model
+from neardist.hypotheses.pattern import Invariant, Pattern
+from neardist.hypotheses.specified import Proportional, Specified
+from neardist.hypotheses.structure import Structure, checked_structure
+
+_TOKEN = re.compile(
+    r"""\s*(?:(?P<number>-?(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?)
+    |(?P<name>[^\W\d][\w-]*)|(?P<text>"[^"]*"|'[^']*')|(?P<mark>\S))""",
+    re.VERBOSE,
+)
+_LONGEST = 10**6  # characters
+_LONGEST_RANGE = 1000
+
+
+def _matrix(value: Any) -> Any:
+    return read_table(value, nobs=2).cov if isinstance(value, str) else value
+
+
+_BUILDERS: dict[str, Callable[..., Any]] = {
+    "unstructured": Unstructured,
+    "diagonal": Diagonal,
+    "spherical": Spherical,
+    "compound-symmetric": CompoundSymmetric,
+    "circular": Circular,
+    "specified": lambda sigma0: Specified(_matrix(sigma0)),
+    "proportional": lambda sigma0: Proportional(_matrix(sigma0)),
+    "block-diagonal": BlockDiagonal,
+    "block-pattern": BlockPattern,
+    "pattern": Pattern,
+    "invariant": Invariant,
+    "closure": lambda structure: _sized(
+        checked_structure("The argument of closure", structure)
+    ).closure(),
+    "model": Model,
+}
+_SYNONYMS = {
+    "independence": "diagonal",
+    "sphericity": "spherical",
+    "compoundsymmetry": "compound-symmetric",
+    "circularity": "circular",
+}
+_NAMES = {name.replace("-", ""): name for name in _BUILDERS} | _SYNONYMS
+
+
+def _sized(structure: Structure) -> Structure:
+    return structure._sized(structure._order())
+
+
+def parse_hypothesis(text: str) -> Structure | Model:
+    """A structure or a model. Names may be in any case, with hyphens, underscores or neither.
+
+    >>> parse_hypothesis("unstructured(3) + 2 * circular(4)")
+    BlockDiagonal(Unstructured(3), Circular(4), Circular(4))
+    """
+    parser = _Parser(text)
+    hypothesis: Structure | Model = parser.finished(parser.sum())
+    return hypothesis
+
+
+def parse_numbers(name: str, text: str) -> Any:
+    """A number, a vector ``1,2``, or a matrix ``1,2;3,4`` or ``[[1, 2], [3, 4]]``."""
+    rows = (
+        text
+        if "[" in text
+        else ";".join(",".join(row.replace(",", " ").split()) for row in text.split(";"))
+    )
+    if "[" not in text:
+        rows = "[[" + rows.replace(";", "], [") + "]]" if ";" in text else f"[{rows}]"
+    try:
+        parser = _Parser(rows)
+        values = np.array(parser.finished(parser.value()), dtype=float)
+    except (ValueError, TypeError, OverflowError):
+        raise InputError(
+            f"{name} {text!r} must be numbers, such as 1,0.5 or 1,0.5;0.5,2."
+        ) from None
+    return values[0] if values.shape == (1,) else values
+
+
+def parse_matrix(name: str, text: str, columns: tuple[str, ...] | None = None) -> Any:
+    """A typed matrix, or one in a file. A file's names, if they are `columns`, set its order."""
+    if re.fullmatch(r"[-+0-9eE.,;\[\]\s]+", text) and not (
+        len(text) < 200 and Path(text).is_file()
+    ):
+        return parse_numbers(name, text)
+    summary: Summary = read_table(text, nobs=2)
+    known = [column.casefold() for column in summary.columns or ()]
+    if columns and all(column.casefold() in known for column in columns):
+        order = [known.index(column.casefold()) for column in columns]
+        return summary.cov[np.ix_(order, order)]
+    return summary.cov
+
+
+def parse_range(name: str, text: str) -> list[int]:
+    """Whole numbers, as a list of single ones and ranges with both ends: ``2:5,10:50:20``.
+
+    >>> parse_range("--p", "2:4,10:50:20")
+    [2, 3, 4, 10, 30, 50]
+    """
+    numbers: list[int] = []
+    for part in text.split(","):
+        ends = re.split(r":|\.\.|-", part)
+        if len(ends) > 3 or not all(
+            re.fullmatch(r"\s*[0-9]{1,16}(e[0-9]{1,2})?\s*", end) for end in ends
+        ):
+            raise InputError(
+                f"{name} {text!r} must be whole numbers or ranges, such as 2:5,10:50:20."
+            )
+        first, *rest = (int(float(end)) for end in ends)
+        span = range(first, (rest[0] if rest else first) + 1, max(1, rest[1]) if rest[1:] else 1)
+        if not span or len(span[: _LONGEST_RANGE + 1]) + len(numbers) > _LONGEST_RANGE:
+            raise InputError(
+                f"{name} {text!r} must give from 1 to {_LONGEST_RANGE} values, in rising ranges."
+            )
+        numbers += span
+    return numbers
+
+
+class _Parser:
+    def __init__(self, text: str) -> None:
+        whole_number("the length of an expression", len(text), 0, _LONGEST)
+        self._text, self._depth, self._at = text, 0, 0
+        found = _TOKEN.finditer(text.rstrip())
+        self._tokens = [(kind, m[kind], m.start(kind)) for m in found if (kind := m.lastgroup)]
+        self._tokens += [("end", "", len(text))] * 2
+
+    def finished(self, result: Any) -> Any:
+        if self._peek()[0] != "end":
+            raise self._error("'+' or the end")
+        return result
+
+    def sum(self) -> Any:
+        blocks = self._term()
+        while self._take("+"):
+            blocks += self._term()
+            whole_number("the number of blocks", len(blocks), 1, _limits.VARIABLES)
+        return blocks[0] if len(blocks) == 1 else BlockDiagonal(*blocks)
+
+    def value(self) -> Any:
+        kind, word = self._peek()
+        if self._take("["):
+            return self._until("]", self._entry)
+        if kind == "text" or (kind == "number" and self._peek(1)[1] != "*"):
+            return self._entry()
+        if kind == "name" and _folded(word) not in _NAMES and self._peek(1)[1] != "(":
+            self._at += 1
+            return {"true": True, "false": False}.get(word.lower(), word.lower())
+        return self.sum()
+
+    def _entry(self) -> Any:
+        """An element of a list: a number, a label, or a list."""
+        kind, word = self._peek()
+        if self._take("["):
+            return self._until("]", self._entry)
+        if kind not in ("number", "name", "text"):
+            raise self._error("a number or a label")
+        self._at += 1
+        if kind == "number":
+            return int(word) if re.fullmatch(r"-?[0-9]{1,18}", word) else float(word)
+        return word[1:-1] if kind == "text" else word
+
+    def _term(self) -> list[Any]:
+        count = 1
+        if self._peek()[0] == "number" and self._peek(1)[1] == "*":
+            count = whole_number("a count of blocks", self._entry(), 1, _limits.VARIABLES)
+            self._at += 1
+        if self._take("("):
+            inner = self._until(")", self.sum)
+            if len(inner) != 1:
+                raise self._error("one structure in the brackets before this")
+            return inner * count
+        kind, word = self._peek()
+        if kind != "name" or _folded(word) not in _NAMES:
+            raise self._error(f"one of {listing(_BUILDERS, 20)}")
+        self._at += 1
+        name = _NAMES[_folded(word)]
+        arguments = self._until(")", self._argument) if self._take("(") else []
+        positional, named = (
+            [v for key, v in arguments if not key],
+            {k: v for k, v in arguments if k},
+        )
+        try:
+            inspect.signature(_BUILDERS[name]).bind(*positional, **named)
+        except TypeError as error:
+            raise InputError(f"In {self._text[:200]!r}, {name}: {error}.") from None
+        return [_BUILDERS[name](*positional, **named)] * count
+
+    def _argument(self) -> tuple[str, Any]:
+        kind, word = self._peek()
+        if kind == "name" and self._peek(1)[1] == "=":
+            self._at += 2
+            return word.lower(), self.value()
+        return "", self.value()
+
+    def _until(self, closing: str, item: Callable[[], Any]) -> list[Any]:
+        """Items between commas, up to the closing bracket."""
+        self._depth = whole_number(
+            "the depth of nesting", self._depth + 1, 1, _limits.NESTING_DEPTH
+        )
+        items = []
+        while not self._take(closing):
+            items.append(item())
+            if not self._take(",") and self._peek() != ("mark", closing):
+                raise self._error(f"',' or '{closing}'")
+        self._depth -= 1
+        return items
+
+    def _peek(self, ahead: int = 0) -> tuple[str, str]:
+        return self._tokens[self._at + ahead][:2]
+
+    def _take(self, mark: str) -> bool:
+        found = self._peek() == ("mark", mark)
+        self._at += found
+        return found
+
+    def _error(self, expected: str) -> InputError:
+        kind, word, position = self._tokens[self._at]
+        found = "the end" if kind == "end" else repr(word[:40])
+        return InputError(
+            f"In {self._text[:200]!r}, character {position + 1}: expected {expected}, but found {found}."
+        )
+
+
+def _folded(name: str) -> str:
+    return name.lower().replace("-", "").replace("_", "")

@@ -1,0 +1,229 @@
+"""The commands that need a hypothesis but no data."""
+
+import math
+from dataclasses import dataclass
+from typing import Annotated, Any
+
+import numpy as np
+from typer import Argument, Option
+
+import neardist as nd
+from neardist import _limits, plots
+from neardist._checks import one_of, probability, whole_number
+from neardist._text import aligned, probability_text
+from neardist.cli.language import parse_hypothesis, parse_matrix, parse_numbers, parse_range
+from neardist.cli.options import Illustrated, Modified, Output, Simulation, option
+from neardist.cli.output import emit, save_picture
+from neardist.distributions.approximations import APPROXIMATIONS
+from neardist.errors import InputError
+from neardist.hypotheses.comparison import checked_sizes, compare_models
+from neardist.hypotheses.model import REAL_PARTS
+from neardist.hypotheses.steps import in_words
+from neardist.inference.lrt import law_for
+
+_MOST_CELLS = 20_000
+
+Alpha = Annotated[float, option("A", "The level of the test. Default: 0.05.")]
+Method = Annotated[str, option("M", "exact (the default), near-exact, chi2, bartlett, box or f.")]
+Variables = Annotated[
+    int | None, option("P", "The number of variables, if H leaves it out.", "--p")
+]
+Groups = Annotated[int, option("K", "The number of groups, all of one size.")]
+Field = Annotated[str, option("F", "real (the default) or complex.")]
+
+
+@dataclass
+class Pair:
+    """A null hypothesis and an alternative."""
+
+    hypothesis: Annotated[
+        str | None,
+        Argument(
+            metavar="[H]", help="The null hypothesis; see neardist lrt --help.", show_default=False
+        ),
+    ] = None
+    null: Annotated[str | None, option("H", "Another way to give it.")] = None
+    alternative: Annotated[
+        str | None, option("H", "A wider hypothesis. Default: no restriction.")
+    ] = None
+    modified: Modified = True
+
+    def parsed(self) -> tuple[Any, Any]:
+        if (self.hypothesis is None) == (self.null is None):
+            raise InputError("Give the null hypothesis once, such as --null 'spherical(5)'.")
+        wider = None if self.alternative is None else parse_hypothesis(self.alternative)
+        return parse_hypothesis(self.hypothesis or self.null or ""), wider
+
+
+def table(
+    pair: Pair,
+    output: Output,
+    nobs: Annotated[str, option("RANGE", "Sample sizes, such as 10:30:5,50,100.")],
+    p: Annotated[str | None, option("RANGE", "Numbers of variables, such as 2:6.", "--p")] = None,
+    alpha: Alpha = 0.05,
+    groups: Groups = 1,
+    ratio: Annotated[
+        bool, Option("--ratio", help="Tabulate W or Lambda, which reject when small.")
+    ] = False,
+    method: Method = "exact",
+    field: Field = "real",
+    digits: Annotated[int, option("N", "Significant digits, up to 10. Default: 6.")] = 6,
+) -> None:
+    """Critical values, over ranges of p and sample size.
+
+    A cell is empty where the sample is too small for the test.
+
+    \b
+    Example: neardist table spherical --p 2:6 --nobs 5:20:5 --format latex
+    """
+    hypotheses, sizes = pair.parsed(), parse_range("--nobs", nobs)
+    orders: list[Any] = [None] if p is None else parse_range("--p", p)
+    whole_number("the number of cells", len(orders) * len(sizes), 1, _MOST_CELLS)
+    whole_number("--digits", digits, 1, 10)
+    whole_number("--groups", groups, 1, _limits.GROUPS)
+    probability("--alpha", alpha)
+    one_of("--method", method, ("exact", *APPROXIMATIONS))
+    content, rows = [], list[list[str | None]]()
+    for size in sizes:
+        rows.append([str(size)])
+        for index, order in enumerate(orders):
+            comparison = compare_models(
+                *hypotheses, checked_sizes([size] * groups), order, pair.modified, field
+            )
+            orders[index], value, cell = comparison.p, None, None
+            if comparison.has_enough():
+                value = law_for(comparison.distribution, method).isf(alpha)
+                cell = f"{value:#.{digits}g}"
+                if ratio:
+                    log_ratio = -value / (REAL_PARTS[field] * sum(comparison.weights))
+                    value, cell = math.exp(log_ratio), probability_text(log_ratio, digits)
+            content.append({"nobs": size, "p": comparison.p, "critical_value": value})
+            rows[-1].append(cell)
+    rows.insert(0, ["nobs", *(f"p = {order}" for order in orders)])
+    title = [
+        f"Critical values of {'the ratio' if ratio else '-2 log LR'} at level {alpha:g} ({method})",
+        f"Null hypothesis: {in_words(comparison)}",
+    ]
+    text = "\n".join([*title, "", *aligned([[cell or "-" for cell in row] for row in rows])])
+    emit(
+        output,
+        text,
+        {"alpha": alpha, "method": method, "groups": groups, "ratio": ratio, "cells": content},
+        rows,
+    )
+
+
+def compare(
+    pair: Pair,
+    output: Illustrated,
+    nobs: Annotated[str, option("N", "The sample size, or the groups' sizes: 10,12,15.")],
+    p: Variables = None,
+    field: Field = "real",
+) -> None:
+    """How good is each approximation? Delta and the true levels.
+
+    \b
+    Example: neardist compare 'spherical(10)' --nobs 15
+    """
+    dist = nd.null_distribution(
+        *pair.parsed(), nobs=parse_range("--nobs", nobs), p=p, modified=pair.modified, field=field
+    )
+    found = nd.compare(dist)
+
+    def draw(errors: Any, deltas: Any) -> None:
+        plots.approximation_error(dist, ax=errors)
+        plots.delta_by_moments(dist, ax=deltas)
+
+    save_picture(output.plot, (6, 5), draw)
+    emit(output, repr(found), found.to_dict(), found._cells())
+
+
+def explain(
+    pair: Pair,
+    output: Output,
+    nobs: Annotated[
+        str, option("N", "The sample size, or the groups' sizes; numbers or symbols.")
+    ] = "N",
+    p: Variables = None,
+    field: Field = "real",
+) -> None:
+    """What is a hypothesis made of? Pattern, steps and moments.
+
+    \b
+    Example: neardist explain 'unstructured(2) + circular(4)'
+    """
+    sizes = [
+        n.strip() if n.strip().isidentifier() else parse_range("--nobs", n)[0]
+        for n in nobs.split(",")
+    ]
+    found = nd.explain(*pair.parsed(), nobs=sizes, p=p, modified=pair.modified, field=field)
+    if output.format == "latex":
+        print(f"\\[\n{found.formulas.latex()}\n\\]")
+    else:
+        emit(output, repr(found), found.to_dict(), [("step", "df"), *found.steps])
+
+
+def power(
+    pair: Pair,
+    how: Simulation,
+    output: Illustrated,
+    truth: Annotated[
+        list[str],
+        option("MATRIX", "The true covariance matrix, as a file or typed. Repeat it for groups."),
+    ],
+    means: Annotated[
+        str | None, option("ROWS", "The true means, a row per group: '0,0;1,0'.")
+    ] = None,
+    nobs: Annotated[
+        str | None,
+        option("RANGE", "Sample sizes of each group, such as 10:50:10; 10/15 for unequal groups."),
+    ] = None,
+    wanted: Annotated[
+        float | None, option("P", "In place of --nobs: find the size with this power.", "--power")
+    ] = None,
+    alpha: Alpha = 0.05,
+    method: Method = "exact",
+) -> None:
+    """The power of a test, or the sample size for a wanted power.
+
+    \b
+    Example: neardist power diagonal --truth '1,0.5;0.5,1' --nobs 10:40:10 --seed 1
+    """
+    if (nobs is None) == (wanted is None):
+        raise InputError("Give either --nobs or --power.")
+    null, alternative = pair.parsed()
+    matrices = [np.atleast_2d(parse_matrix("--truth", text)) for text in truth]
+    keywords: dict[str, Any] = how.keywords() | {
+        "alpha": alpha,
+        "alternative": alternative,
+        "means": None if means is None else parse_numbers("--means", means),
+        "method": method,
+        "modified": pair.modified,
+    }
+    sizes: list[Any] = []
+    if wanted is not None:
+        sizes.append(nd.sample_size(null, matrices, power=wanted, **keywords))
+    for part in nobs.split(",") if nobs is not None else ():
+        numbers = parse_range("--nobs", part.replace("/", ","))
+        sizes += [numbers] if "/" in part else numbers
+    points = [nd.power(null, matrices, nobs=size, **keywords) for size in sizes]
+    save_picture(output.plot, (6,), lambda ax: plots.power_curves(points, ax=ax))
+    rows = [["nobs", "power", "standard error", "critical value"]] + [
+        [
+            "/".join(map(str, np.atleast_1d(x.nobs))),
+            f"{x:.4f}",
+            f"{x.standard_error:.4f}",
+            f"{x.critical_value:.6g}",
+        ]
+        for x in points
+    ]
+    title = f"Power at level {alpha:g} ({method} critical values, {points[0].replicates:,} simulated samples)"
+    emit(
+        output,
+        "\n".join([title, "", *aligned(rows)]),
+        {"points": [x.to_dict() for x in points]},
+        rows,
+    )
+
+
+COMMANDS = (table, compare, explain, power)

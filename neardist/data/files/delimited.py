@@ -1,0 +1,161 @@
+"""Text tables: find the delimiter, and split the lines with polars."""
+
+import csv
+import io
+import re
+from collections import Counter
+from collections.abc import Iterator
+from contextlib import suppress
+from itertools import chain, islice
+
+import polars as pl
+
+from neardist._text import listing
+from neardist.data.files.cells import is_number
+from neardist.data.files.dialect import WHITESPACE, option
+from neardist.data.files.grid import HEAD_ROWS, Chunk, Grid, Row, chunk_of, tidied
+from neardist.errors import InputError
+
+_CANDIDATES = ("\t", ";", "|", ",", WHITESPACE)  # on a tie, the one least likely inside a cell
+_WORD = r'"[^"]*"|[^ \t]+'
+
+
+class Delimited(Grid):
+    """A text table. A line that starts with ``#`` and is no row of the table is a comment."""
+
+    delimiter: str
+
+    def __init__(self, texts: Iterator[str], delimiter: str | None, notes: list[str]) -> None:
+        self._start, self._rest, self._notes = next(texts, ""), texts, notes
+        if hint := re.match(r'"?sep=(.)"?.*', self._start):  # Excel's way to name the delimiter
+            self._start = self._start[hint.end() :]
+            delimiter = delimiter or (hint[1] if hint[1].isascii() and hint[1] != '"' else None)
+        self.delimiter = delimiter or max(_CANDIDATES, key=self._merit)
+
+    def head(self, count: int | None = HEAD_ROWS) -> list[Row]:
+        if count is None:
+            self._start += "".join(self._rest)
+        rows = (row for row in _rows(self._start, 1, self.delimiter) if any(row.cells))
+        return tidied(list(islice(rows, count)))
+
+    def _merit(self, delimiter: str) -> tuple[float, float]:
+        """The share of the characters that fall into numbers, then that of equally long rows.
+
+        Counting the delimiters alone would take the decimal commas of ``1,5;2,5`` for delimiters.
+        """
+        try:
+            rows = [
+                row.cells for row in tidied(list(islice(_rows(self._start, 1, delimiter), 100)))
+            ]
+        except InputError:
+            return -1, 0
+        if not rows:
+            return 0, 0
+        width, count = Counter(map(len, rows)).most_common(1)[0]
+        digits = [
+            (sum(map(str.isdigit, cell)), is_number(cell)) for cells in rows for cell in cells
+        ]
+        numeric = sum(n for n, whole in digits if whole) / max(1, sum(n for n, _ in digits))
+        # One name above numbers with a decimal comma is one column, not a pair under a short header.
+        if (
+            (delimiter, width) == (",", 2)
+            and len(rows[0]) == 1
+            and all(
+                re.fullmatch(r"-?\d+,\d+", ",".join(cells)) for cells in rows if len(cells) == 2
+            )
+        ):
+            return -1, 0
+        splits = max(map(len, rows)) > 1
+        return round(numeric, 1), round(count / len(rows), 1) if width > 1 else 0.1 * (not splits)
+
+    def chunks(self, first: int, width: int) -> Iterator[Chunk]:
+        line, short = first, list[int]()
+        for text in chain(["".join(self._start.split("\n", first - 1)[first - 1 :])], self._rest):
+            count = text.count("\n")
+            frame = self._split(text, count, width)
+            if frame is not None:
+                yield Chunk(frame, pl.int_range(line, line + count, eager=True))
+            elif count:
+                rows = list(self._checked(_rows(text, line, self.delimiter), width, short))
+                yield chunk_of(rows, width)
+            line += count
+        if short:
+            self._notes.append(f"Row {listing(short)} ends early; its last cells count as missing.")
+
+    def _split(self, text: str, count: int, width: int) -> pl.DataFrame | None:
+        """The fast road, for a chunk in which every line has all its cells or none."""
+        delimiter = self.delimiter
+        if not count or ("#" in text and (text.startswith("#") or "\n#" in text)):
+            return None
+        if delimiter == WHITESPACE:
+            words = pl.Series(text.split("\n")[:-1]).str.extract_all(_WORD)
+            text, delimiter = words.list.join("\t").str.join("\n").item() + "\n", "\t"
+        marks = text.count(delimiter)
+        if marks != (width - 1) * count and marks != (width - 1) * len(re.findall(r"(?m)^.", text)):
+            return None
+        if '"' in text and (f'{delimiter} "' in text or f'" {delimiter}' in text):
+            return None
+        # Polars refuses a long line, so with that many delimiters no line is short either, unless
+        # quotes hide some of them.
+        names = [str(j) for j in range(width)]
+        with suppress(pl.exceptions.PolarsError):
+            content = (delimiter.join(names) + "\n" + text).encode()
+            frame = pl.read_csv(content, separator=delimiter, infer_schema=False, quote_char='"')
+            hidden = '"' in text and any(
+                c.str.contains(delimiter, literal=True).any() for c in frame
+            )
+            if frame.height == count and not hidden:
+                return frame
+        return None
+
+    def _checked(self, rows: Iterator[Row], width: int, short: list[int]) -> Iterator[Row]:
+        for row in rows:
+            number, cells = row
+            if len(cells) != width:
+                filled = [cell for cell in cells if cell.strip()]
+                if len(filled) <= 1 < width and not any(map(is_number, filled)):
+                    yield Row(number, filled)  # empty, or a remark
+                    continue
+                if any(map(str.strip, cells[width:])) or (
+                    len(cells) < width and self.delimiter == WHITESPACE
+                ):
+                    if not any(is_number(cell.strip()) for cell in cells[:1] + cells[-2:]):
+                        yield Row(number, [self.delimiter.join(cells)])  # a remark in prose
+                        continue
+                    raise InputError(
+                        f"Row {number} has {len(cells)} cells, and the table has {width} columns. "
+                        f"Is there a stray delimiter or decimal comma? Or see {option('delimiter')}."
+                    )
+                if len(cells) < width and filled:
+                    short.append(number)
+            yield row
+
+
+def _rows(text: str, first: int, delimiter: str) -> Iterator[Row]:
+    """The slow road, through Python's csv module, which tells where each row starts."""
+    if delimiter == WHITESPACE:
+        for number, line in enumerate(io.StringIO(text, newline="\n"), start=first):
+            words = [word.strip('"') for word in re.findall(_WORD, line.rstrip("\n"))]
+            yield Row(number, [] if _is_comment([line]) else words)
+        return
+    reader = csv.reader(io.StringIO(text, newline="\n"), delimiter=delimiter, skipinitialspace=True)
+    number = first
+    try:
+        for cells in reader:
+            if first + reader.line_num > number + 1 and _swallows_rows(cells, delimiter):
+                raise csv.Error("a quotation mark is not closed")
+            yield Row(number, [] if _is_comment(cells) else cells)
+            number = first + reader.line_num
+    except csv.Error as error:
+        raise InputError(f"Row {number} cannot be read: {error}.") from None
+
+
+def _is_comment(cells: list[str]) -> bool:
+    """A first cell of ``#`` alone before a delimiter, ``#3`` or ``#N/A`` belongs to the table."""
+    return bool(cells) and bool(re.match(r"#[#\s!]|#[A-Za-z]{3}(?!L!)", cells[0]) or cells == ["#"])
+
+
+def _swallows_rows(cells: list[str], delimiter: str) -> bool:
+    """Whether a quoted cell with line ends holds rows of numbers, rather than a long remark."""
+    lines = (line.split(delimiter) for cell in cells for line in cell.split("\n")[1:])
+    return any(len(parts) > 1 and 2 * sum(map(is_number, parts)) >= len(parts) for parts in lines)

@@ -1,0 +1,142 @@
+"""The rows and columns of a file that a test is to use, streamed into summaries."""
+
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+import polars as pl
+
+from neardist import _limits
+from neardist._checks import whole_number
+from neardist._text import listing
+from neardist._types import Array
+from neardist.data.files import cells
+from neardist.data.files.grid import Chunk
+from neardist.data.files.table import TableReader
+from neardist.data.frames import counts_rows
+from neardist.data.samples import Sample, Samples, case_warnings
+from neardist.data.summary import Summary
+from neardist.errors import InputError
+
+
+class Selection:
+    """Variables, grouping columns and conditions, matched to a file's columns.
+
+    Args:
+        reader: The file.
+        columns: The variables. By default the numeric columns that have no other use, less any row
+            counter.
+        by: The grouping columns.
+        where: Pairs of a column and a value. A row must match one value of each column named.
+        labels: Further columns to keep as labels.
+    """
+
+    def __init__(
+        self,
+        reader: TableReader,
+        columns: Sequence[str] = (),
+        by: Sequence[str] = (),
+        where: Sequence[tuple[str, str]] = (),
+        labels: Sequence[str] = (),
+    ) -> None:
+        self._reader, self.notes = reader, reader.notes
+        self.by = [reader.find(name) for name in by]
+        self._where: dict[str, list[str]] = defaultdict(list)
+        for name, value in where:
+            self._where[reader.find(name)].append(cells.tidy(value))
+        self._labels = list(dict.fromkeys([*self.by, *self._where, *map(reader.find, labels)]))
+        self.columns = [reader.find(name) for name in columns] or self._default_columns()
+        for position, name in enumerate(self.columns):
+            if name in self.columns[:position] + self._labels:
+                raise InputError(
+                    f"Column {name!r} is named twice, or as both a variable and a label."
+                )
+        whole_number("the number of variables", len(self.columns), 1, _limits.VARIABLES)
+
+    def _default_columns(self) -> list[str]:
+        reader, used, passed = self._reader, [], defaultdict[str, list[str]](list)
+        for name in (name for name in reader.names if name not in self._labels):
+            if name not in reader.numeric:
+                passed["empty" if reader.is_empty(name) else "not numeric"].append(repr(name))
+            elif counts_rows(name, reader.first_numbers(name)):
+                passed["a row counter"].append(repr(name))
+            else:
+                used.append(name)
+        left_out = [f"left out as {why}: {listing(names)}" for why, names in passed.items()]
+        if not used:
+            raise InputError("; ".join(["The file has no numeric column to test", *left_out]) + ".")
+        self.notes.append("; ".join(["Used the numeric columns", *left_out]) + ".")
+        return used
+
+    def frames(self) -> Iterator[pl.DataFrame]:
+        """The rows that meet the conditions, gaps and all."""
+        seen: dict[str, dict[str, None]] = {name: {} for name in self._labels}
+        count = 0
+        for chunk in self._reader.chunks():
+            labels = [self._reader.labels(chunk, name) for name in self._labels]
+            keep = pl.repeat(True, len(chunk.numbers), eager=True)
+            for column in labels:
+                if len(known := seen[column.name]) <= _limits.GROUPS:
+                    known |= dict.fromkeys(column.drop_nulls().unique(maintain_order=True))
+                if column.name in self._where:
+                    keep &= column.is_in(self._where[column.name]).fill_null(False)
+            if self._where:  # first, since a typing error in a row that is not used does no harm
+                chunk = Chunk(chunk.cells.filter(keep), chunk.numbers.filter(keep))
+                labels = [column.filter(keep) for column in labels]
+            count += len(chunk.numbers)
+            yield pl.DataFrame(
+                [self._reader.numbers(chunk, name) for name in self.columns] + labels
+            )
+        for name, values in self._where.items():
+            if absent := [value for value in values if value not in seen[name]]:
+                known_values = listing(map(repr, seen[name]))
+                raise InputError(f"No row has {name}={absent[0]!r}; the values are {known_values}.")
+        if not count:
+            raise InputError(
+                f"The file has no row of data{' that meets the conditions' * bool(self._where)}."
+            )
+        for name, known in seen.items():
+            self.notes += case_warnings(name, known)
+
+    def summaries(self) -> Samples[Summary]:
+        """One summary per group, in memory that does not grow with the number of rows."""
+        groups: dict[tuple[str, ...], Summary] = {}
+        for key, rows in self._complete_parts():
+            part = Summary._of_rows(rows, tuple(self.columns))
+            groups[key] = groups[key].merge(part) if key in groups else part
+        return self._samples(groups)
+
+    def rows(self) -> Samples[Array]:
+        """The complete rows of each group."""
+        groups: dict[tuple[str, ...], list[Array]] = defaultdict(list)
+        for key, rows in self._complete_parts():
+            groups[key].append(rows)
+        return self._samples({key: np.concatenate(parts) for key, parts in groups.items()})
+
+    def _complete_parts(self) -> Iterator[tuple[tuple[str, ...], Array]]:
+        self._omitted, self._keys = 0, set[tuple[str, ...]]()
+        for frame in self.frames():
+            complete = frame.drop_nulls([*self.columns, *self.by])
+            self._omitted += frame.height - complete.height
+            if self.by:
+                self._keys.update(frame.select(self.by).drop_nulls().unique().iter_rows())
+                whole_number("the number of groups", len(self._keys), 0, _limits.GROUPS)
+            parts = complete.partition_by(self.by, as_dict=True) if self.by else {(): complete}
+            for key, part in parts.items():
+                if part.height:
+                    yield (
+                        key,
+                        np.array([part.get_column(name).to_numpy() for name in self.columns]).T,
+                    )
+
+    def _samples(self, groups: dict[tuple[str, ...], Sample]) -> Samples[Sample]:
+        if not groups:
+            raise InputError(
+                f"No row is complete in the columns {listing(self.columns + self.by)}."
+            )
+        if lost := sorted(repr(", ".join(key)) for key in self._keys - set(groups)):
+            self.notes.append(f"No complete row is left in {listing(lost)}.")
+        labels = tuple(", ".join(key) for key in groups) if self.by else None
+        return Samples(
+            tuple(groups.values()), labels, tuple(self.columns), self._omitted, tuple(self.notes)
+        )

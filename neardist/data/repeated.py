@@ -1,0 +1,133 @@
+"""Repeated measures, wide or long, as one row per subject."""
+
+import math
+from collections.abc import Mapping, Sized
+from dataclasses import replace
+from itertools import product
+from typing import Any
+
+import numpy as np
+
+from neardist import _limits
+from neardist._checks import one_of, whole_number
+from neardist._text import listing
+from neardist._types import Array
+from neardist.data.frames import Frame, is_frame
+from neardist.data.samples import Samples, as_list, encode, summarize
+from neardist.data.summary import Summary
+from neardist.errors import InputError
+
+Factors = dict[str, int]  # the number of levels of each within factor; the last varies fastest
+
+
+def repeated_measures(
+    data: Any, subject: Any, within: Any, value: Any, groups: Any, columns: Any, nan_policy: str
+) -> tuple[Samples[Summary], Factors]:
+    """Summaries with a variable per combination of levels, and the factors that order them."""
+    if subject is not None or value is not None:
+        return _from_long(data, subject, within, value, groups, columns, nan_policy)
+    samples = summarize(data, groups, columns, nan_policy)
+    if within is None:
+        return samples, {"within": samples.p}
+    if not isinstance(within, Mapping):
+        raise InputError(
+            f"within={within!r} names columns of long data, which also need subject= and value=. "
+            "For wide data give the number of levels of each factor: within={'a': 2, 'b': 3}."
+        )
+    factors = {
+        str(name): whole_number(
+            f"within[{name!r}]",
+            len(levels) if isinstance(levels, Sized) else levels,
+            2,
+            _limits.VARIABLES,
+        )
+        for name, levels in within.items()
+    }
+    if math.prod(factors.values()) != samples.p:
+        raise InputError(
+            f"The levels of within ({listing(factors.values())}) do not multiply to the "
+            f"{samples.p} columns."
+        )
+    return samples, factors
+
+
+def _from_long(
+    data: Any, subject: Any, within: Any, value: Any, groups: Any, columns: Any, nan_policy: str
+) -> tuple[Samples[Summary], Factors]:
+    one_of("nan_policy", nan_policy, ("raise", "omit"))
+    if not is_frame(data) or subject is None or within is None or value is None:
+        raise InputError("Long data must be a data frame, with subject=, within= and value=.")
+    frame = Frame(data)
+    frame.require("value", [value])
+    ((values, spacing),) = frame.variables([value], ())[0].values()
+    subjects, people = _codes(frame, "subject", subject)
+    cells, names, factors = _cells(frame, as_list(within), columns)
+    whole_number("subjects times levels", len(people) * len(names), 1, 100 * len(frame) + 10**6)
+    used = cells >= 0
+    places = subjects[used] * len(names) + cells[used]
+    if (counts := np.bincount(places)).max() > 1:
+        person, cell = divmod(int(counts.argmax()), len(names))
+        raise InputError(
+            f"Subject {people[person]!r} has {counts.max()} rows for level {names[cell]!r}, and may "
+            "have one. Is a within factor missing, or are subjects numbered anew in each group?"
+        )
+    wide = np.full((len(people), len(names)), np.nan, dtype=values.dtype)
+    wide.flat[places] = values[used]
+    refused = np.isinf(wide) if nan_policy == "omit" else ~np.isfinite(wide)
+    if refused.any():
+        person, cell = np.argwhere(refused)[0]
+        what = "a missing value" if np.isnan(wide[person, cell]) else "an infinite value"
+        advice = " Pass nan_policy='omit' to drop incomplete subjects." * ("missing" in what)
+        raise InputError(f"Subject {people[person]!r} has {what} at level {names[cell]!r}.{advice}")
+    labels = None if groups is None else _group_of_each(frame, groups, subjects, people)
+    stored = wide.astype(np.float32) if spacing > 1e-10 else wide
+    samples = summarize(stored, labels, None, nan_policy)
+    return replace(samples, columns=tuple(names)), factors
+
+
+def _codes(frame: Frame, argument: str, names: Any) -> tuple[Array, list[str]]:
+    frame.require(argument, as_list(names))
+    codes, labels = encode([frame.labels(name) for name in as_list(names)], len(frame))
+    if not labels:
+        raise InputError(f"{argument}={names!r} has no values.")
+    if codes.min() < 0:
+        raise InputError(f"{argument}={names!r} has a missing label in row {int(codes.argmin())}.")
+    return codes, labels
+
+
+def _cells(frame: Frame, within: list[Any], columns: Any) -> tuple[Array, list[str], Factors]:
+    """For each row, the number of its combination of levels; -1 for a level not asked for."""
+    for name in within:
+        _codes(frame, "within", [name])
+    levels = [frame.levels(name) for name in within]
+    if columns is not None:
+        if len(within) > 1 or any(level not in levels[0] for level in as_list(columns)):
+            raise InputError(
+                f"For long data, columns={columns!r} must list levels of the one within factor: "
+                f"{listing(map(repr, levels[0]))}."
+            )
+        levels = [as_list(columns)]
+    whole_number(
+        "the number of combinations of levels", math.prod(map(len, levels)), 1, _limits.VARIABLES
+    )
+    numbers = {cell: number for number, cell in enumerate(product(*levels))}
+    rows = zip(*(frame.labels(name) for name in within), strict=True)
+    factors = {str(name): len(each) for name, each in zip(within, levels, strict=True)}
+    names = [":".join(map(str, cell)) for cell in numbers]
+    return np.array([numbers.get(row, -1) for row in rows]), names, factors
+
+
+def _group_of_each(frame: Frame, groups: Any, subjects: Array, people: list[str]) -> list[Any]:
+    """Each subject's group; None where no row gives it."""
+    frame.require("groups", as_list(groups))
+    codes, labels = encode([frame.labels(name) for name in as_list(groups)], len(frame))
+    names: list[Any] = [*(labels or []), None]
+    own = np.full(len(people), -1)
+    np.maximum.at(own, subjects, codes)
+    if (other := np.flatnonzero((codes >= 0) & (codes != own[subjects]))).size:
+        person = subjects[other[0]]
+        raise InputError(
+            f"Subject {people[person]!r} is in two groups, {names[codes[other[0]]]!r} and "
+            f"{names[own[person]]!r}. A between-subject factor must be constant for each subject."
+        )
+    return [names[code] for code in own]

@@ -1,0 +1,131 @@
+"""The moments of any hypothesis as SymPy formulas, with the sample size as a symbol."""
+
+from fractions import Fraction
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from neardist import _limits
+from neardist._checks import whole_number
+from neardist.errors import InputError
+from neardist.hypotheses.comparison import (
+    Comparison,
+    Hypothesis,
+    compare_models,
+    gamma_runs,
+    specified_factor,
+)
+from neardist.hypotheses.model import REAL_PARTS
+
+if TYPE_CHECKING:
+    import sympy
+
+    from neardist.moments.symbolic import BetaFactor
+
+
+class Formulas:
+    """What `formulas` returns. It is typeset in a notebook.
+
+    Lambda is a test's ``ratio``, exp(-T / n), for the statistic T = -2 log LR and the total weight
+    n of the samples (2n for complex data). The variables are the plain symbols ``h`` and ``t``.
+    """
+
+    def __init__(self, comparison: Comparison) -> None:
+        import sympy
+
+        self._unit = sympy.sympify(REAL_PARTS[comparison.field] * sum(comparison.weights))
+        self._runs = [
+            (sympy.sympify(top) / 2, sympy.Rational(step, 2), length, bottom, k)
+            for top, step, length, bottom, k in gamma_runs(*comparison.sides)
+        ]
+        twice_shape, self._slope = specified_factor(*comparison.sides)
+        self._powers = [(Fraction(1, 2), sympy.sympify(twice_shape) / 2, self._slope)]
+
+    @cached_property
+    def moment(self) -> "sympy.Expr":
+        """E Lambda^h."""
+        return self._formula("moment", compact=False)
+
+    @cached_property
+    def cf(self) -> "sympy.Expr":
+        """E exp(i t T)."""
+        return self._formula("cf", compact=False)
+
+    @cached_property
+    def betas(self) -> "list[BetaFactor] | None":
+        """Triples ``(a, b, power)``: Lambda is a product of independent ``Beta(a, b)^power``.
+
+        None where it is not: with a specified block, or with group sizes that are distinct symbols.
+        """
+        from neardist.moments.symbolic import beta_factors
+
+        if self._powers[0][1] != 0 or self._slope != 0:
+            return None
+        return beta_factors(self._runs, self._unit)
+
+    def latex(self) -> str:
+        """The moment and the characteristic function as a LaTeX ``aligned`` environment."""
+        import sympy
+
+        moment, cf = (sympy.latex(self._formula(kind, compact=True)) for kind in ("moment", "cf"))
+        return (
+            "\\begin{aligned}\n"
+            f"\\mathrm{{E}}\\,\\Lambda^h &= {moment} \\\\\n"
+            f"\\mathrm{{E}}\\,e^{{itT}} &= {cf}\n"
+            "\\end{aligned}"
+        )
+
+    def _formula(self, kind: str, compact: bool) -> "sympy.Expr":
+        import sympy
+
+        from neardist.moments.symbolic import mgf_formula
+
+        s = sympy.I * sympy.Symbol("t") if kind == "cf" else -sympy.Symbol("h") / self._unit
+        return mgf_formula(self._runs, self._powers, s, self._unit, compact=compact)
+
+    def _repr_latex_(self) -> str:
+        return f"$${self.latex()}$$"
+
+    def __repr__(self) -> str:
+        return f"E Lambda^h = {self._formula('moment', compact=True)}"
+
+
+def formulas(
+    null: Hypothesis,
+    alternative: Hypothesis | None = None,
+    *,
+    nobs: Any = "N",
+    p: int | None = None,
+    modified: bool = True,
+    field: str = "real",
+) -> Formulas:
+    """The h-th moment, the characteristic function and the Beta product of a test.
+
+    The arguments are those of `null_distribution`, but a size in `nobs` may also be the name of a
+    symbol or a SymPy expression: ``"N"``, ``["N1", "N2"]``, or ``["N", "N", "N"]`` for equal groups.
+
+    >>> from neardist import Diagonal
+    >>> formulas(Diagonal(2)).betas
+    [BetaFactor(a=N/2 - 1, b=1/2, power=1)]
+    """
+    comparison = compare_models(null, alternative, symbolic_sizes(nobs), p, modified, field)
+    comparison.require_enough()
+    return Formulas(comparison)
+
+
+def symbolic_sizes(nobs: Any) -> tuple[Any, ...]:
+    """`nobs` as one whole number or SymPy expression per group."""
+    import sympy
+
+    def one(size: Any) -> Any:
+        if isinstance(size, str) and size.isidentifier():
+            size = sympy.Symbol(size)
+        symbols = {str(symbol) for symbol in getattr(size, "free_symbols", ())}
+        if symbols & {"h", "j", "t"}:
+            raise InputError(f"nobs={size} uses one of h, j and t, which the formulas need.")
+        return size if symbols else whole_number("nobs", size, 1, _limits.OBSERVATIONS)
+
+    given = list(nobs) if np.iterable(nobs) and not isinstance(nobs, str) else [nobs]
+    whole_number("the number of groups in nobs", len(given), 1, _limits.GROUPS)
+    return tuple(map(one, given))

@@ -1,0 +1,251 @@
+"""The everyday tests, each a few lines over `lrt`.
+
+All assume independent observations from normal populations, and take the keywords of `lrt`. With
+``groups``, a test of structure applies to the pooled covariance matrix within the groups.
+"""
+
+from collections.abc import Iterable
+from dataclasses import replace
+from typing import Any, TypedDict, Unpack
+
+import numpy as np
+
+from neardist import _limits
+from neardist._checks import flag, whole_number
+from neardist._types import Seed
+from neardist.data.frames import is_frame
+from neardist.data.samples import Samples, as_list, observe, require_groups, select, summarize
+from neardist.data.summary import Summary
+from neardist.errors import InputError
+from neardist.hypotheses.blocks import BlockDiagonal
+from neardist.hypotheses.classical import (
+    Circular,
+    CompoundSymmetric,
+    Diagonal,
+    Spherical,
+    Unstructured,
+)
+from neardist.hypotheses.comparison import Hypothesis
+from neardist.hypotheses.model import Model
+from neardist.hypotheses.specified import Specified
+from neardist.inference.lrt import LRTResult, lrt
+from neardist.simulation.runner import Workers
+
+
+class Options(TypedDict, total=False):
+    """The keywords of `lrt`."""
+
+    groups: Any
+    columns: Any
+    method: str
+    modified: bool
+    nan_policy: str
+    chain: Iterable[Hypothesis] | None
+    replicates: int
+    rng: Seed
+    workers: Workers
+
+
+_POOLED = Unstructured()
+_EQUAL_MEANS = Model(Unstructured(), mean="equal")
+_LAMBDA = ("-2 log LR", "Wilks' Lambda")
+
+
+def sphericity(data: Any, **options: Unpack[Options]) -> LRTResult:
+    """Test that the variables are independent and have one variance (Mauchly 1940).
+
+    The ratio is ``W = |S| / (tr S / p)^p``. For the sphericity that repeated-measures analysis of
+    variance assumes, which is that of contrasts, use `mauchly`.
+
+    >>> import neardist as nd
+    >>> print(f"{sphericity(nd.load_dataset('frets')).pvalue:.3g}")
+    8.13e-12
+    """
+    result = lrt(data, Spherical(), _POOLED, **options)
+    return replace(result, name="Test of sphericity", _symbols=("-2 log LR", "W"))
+
+
+def independence(
+    data: Any, sizes: Iterable[int] | None = None, **options: Unpack[Options]
+) -> LRTResult:
+    """Test that the variables, or sets of consecutive variables, are independent (Wilks 1935).
+
+    The ratio is ``|S|`` over the product of the determinants of its diagonal blocks. Without
+    `sizes` it is the determinant of the correlation matrix, and the test is the one that factor
+    analysis calls Bartlett's test of sphericity.
+
+    >>> import neardist as nd
+    >>> print(f"{independence(nd.load_dataset('frets'), [2, 2]).pvalue:.3g}")
+    0.000326
+    """
+    null: Hypothesis = Diagonal()
+    if sizes is not None:
+        counts = [
+            whole_number("a size in sizes", size, 1, _limits.VARIABLES) for size in as_list(sizes)
+        ]
+        if len(counts) < 2:
+            raise InputError(f"sizes={sizes!r} must give the sizes of at least two sets.")
+        null = BlockDiagonal(*map(Unstructured, counts))
+    result = lrt(data, null, _POOLED, **options)
+    return replace(result, name="Test of independence", _symbols=_LAMBDA)
+
+
+def compound_symmetry(data: Any, **options: Unpack[Options]) -> LRTResult:
+    """Test that all variances are equal and all covariances are equal (Wilks 1946).
+
+    The ratio is ``|S|`` over the determinant of S with its diagonal, and the rest, averaged.
+
+    >>> import neardist as nd
+    >>> print(f"{compound_symmetry(nd.load_dataset('frets'), columns=['l1', 'l2']).pvalue:.3f}")
+    0.850
+    """
+    result = lrt(data, CompoundSymmetric(), _POOLED, **options)
+    return replace(result, name="Test of compound symmetry")
+
+
+def circularity(data: Any, **options: Unpack[Options]) -> LRTResult:
+    """Test that covariances depend only on the distance around a ring (Olkin and Press 1969).
+
+    The ring follows the order of the columns. The ratio is ``|S|`` over the determinant of S
+    averaged along its wrapped diagonals.
+
+    >>> import neardist as nd
+    >>> circularity(nd.load_dataset("frets"), columns=["l1", "b1", "b2", "l2"]).df
+    7
+    """
+    return replace(lrt(data, Circular(), _POOLED, **options), name="Test of circularity")
+
+
+def covariance_equals(data: Any, sigma0: Any, **options: Unpack[Options]) -> LRTResult:
+    """Test that the covariance matrix is `sigma0`.
+
+    The statistic is ``n (tr(sigma0^-1 S) - log |sigma0^-1 S| - p)``. Park (2018) uses
+    ``modified=False``, which is a biased test.
+
+    >>> import neardist as nd
+    >>> heads, sigma0 = nd.load_dataset("frets"), [[100, 50], [50, 100]]
+    >>> round(covariance_equals(heads, sigma0, columns=["l1", "l2"], modified=False).pvalue, 4)
+    0.3098
+    """
+    result = lrt(data, Specified(sigma0), _POOLED, **options)
+    return replace(result, name="Test of a given covariance matrix")
+
+
+def box_m(data: Any, *, periods: int | None = None, **options: Unpack[Options]) -> LRTResult:
+    """Test that the groups have one covariance matrix (Box 1949).
+
+    The statistic is ``M = n log |S| - sum n_i log |S_i|``, with degrees of freedom n_i and the
+    pooled S. On one column it is Bartlett's (1937) test of variances. Heavy tails make it reject
+    too often at any sample size. `periods` cuts one series into that many consecutive groups.
+
+    >>> import neardist as nd
+    >>> result = box_m(nd.load_dataset("iris"), groups="species")
+    >>> print(f"{result.statistic:.3f} {result.pvalue:.3e}")
+    146.663 3.597e-20
+    """
+    samples = summarize(select(data, *take_selection(options), periods))
+    require_groups("box_m", samples)
+    name = "Box's M test" if samples.p > 1 else "Bartlett's test of variances"
+    return replace(lrt(samples, _POOLED, **options), name=name, _symbols=("M", ""))
+
+
+def manova(data: Any, **options: Unpack[Options]) -> LRTResult:
+    """Test that groups with one covariance matrix have one mean (Wilks 1932).
+
+    The ratio is Wilks' Lambda, ``|E| / |E + H|``, for the sums of squares within and between the
+    groups. Several grouping columns count as one factor with a level for each combination.
+
+    >>> import neardist as nd
+    >>> round(manova(nd.load_dataset("iris"), groups="species").ratio, 6)
+    0.023439
+    """
+    samples = summarize(data, *take_selection(options))
+    require_groups("manova", samples)
+    result = lrt(samples, _EQUAL_MEANS, _POOLED, **options)
+    return replace(result, name="One-way MANOVA", _symbols=_LAMBDA)
+
+
+def hotelling(
+    data: Any, mean: Any = None, *, paired: bool = False, **options: Unpack[Options]
+) -> LRTResult:
+    """Test a mean, or the difference of two means, by Hotelling's (1931) T-squared.
+
+    The exact p-value is that of the usual F test, and ``T^2 = n (1 / ratio - 1)`` for n error
+    degrees of freedom. Two independent groups must have one covariance matrix.
+
+    Args:
+        data: One sample, or two groups.
+        mean: The mean of one sample, or the first group's less the second's. By default zero.
+        paired: Whether the two groups' rows belong together, in order.
+
+    >>> import neardist as nd
+    >>> heads = nd.load_dataset("frets")
+    >>> sons = [heads["l1", "b1"], heads["l2", "b2"]]
+    >>> round(hotelling(sons, paired=True).pvalue, 3)
+    0.199
+    """
+    selection = take_selection(options)
+    samples = summarize(
+        _differences(data, *selection) if flag("paired", paired) else data, *selection
+    )
+    if len(samples.groups) > 2:
+        raise InputError(
+            f"hotelling takes one or two groups, not {len(samples.groups)}: use manova."
+        )
+    null = Model(_POOLED, mean=0 if mean is None else mean)
+    if isinstance(null.mean, str):
+        raise InputError(f"mean={mean!r} must be a vector.")
+    if len(samples.groups) == 1:
+        kind, result = "Paired" if paired else "One-sample", lrt(samples, null, _POOLED, **options)
+        if paired:
+            result = replace(
+                result, hypothesis=result.hypothesis.replace("mean", "mean difference")
+            )
+    else:
+        first, second = samples.groups
+        if mean is not None and first._mean is not None:
+            shifted = first._mean - null._resolved(samples.p, 1, "complex").mean
+            first = Summary._of_root(first._root, first.nobs, shifted, first._noise, first.columns)
+        kind, result = (
+            "Two-sample",
+            lrt(replace(samples, groups=(first, second)), _EQUAL_MEANS, _POOLED, **options),
+        )
+        if mean is not None:
+            claim = result.hypothesis.replace(
+                "equal means", "means that differ by the given vector"
+            )
+            result = replace(result, hypothesis=claim)
+    return replace(result, name=f"{kind} Hotelling test", _symbols=_LAMBDA)
+
+
+def _differences(data: Any, groups: Any, columns: Any, nan_policy: str) -> Samples[Any]:
+    """The first group's rows less the second's. A gap in either drops the pair."""
+    if isinstance(data, list | tuple) and columns is None and all(map(is_frame, data)):
+        names = [set(frame.columns) for frame in data]
+        if not set.intersection(*names):  # such as "before" and "after": match them by position
+            data = [
+                observe(frame, None, None, nan_policy, keep_gaps=True).groups[0] for frame in data
+            ]
+    both = observe(data, groups, columns, nan_policy, keep_gaps=True)
+    if len(both.groups) != 2 or len(set(both.sizes)) != 1:
+        raise InputError(
+            f"paired=True needs two groups with equally many rows; the sizes are {list(both.sizes)}."
+        )
+    first, second = both.groups
+    differences = first - second
+    gaps = np.isnan(differences).any(axis=-1) if differences.ndim == 2 else np.zeros(1, dtype=bool)
+    if gaps.all():
+        raise InputError("No complete pair of rows is left.")
+    # A difference carries the rounding of the values, which may be far larger than itself.
+    summary = Summary._of_rows(differences[~gaps] if gaps.any() else differences, both.columns)
+    summary._noise += both.resolution * np.nanmax(np.abs(first), axis=-2)
+    return Samples((summary,), None, both.columns, int(gaps.sum()), both.notes)
+
+
+def take_selection(options: Options) -> tuple[Any, Any, str]:
+    """Remove, and return, the keywords that choose rows and columns."""
+    return (
+        options.pop("groups", None),
+        options.pop("columns", None),
+        options.pop("nan_policy", "raise"),
+    )

@@ -1,0 +1,108 @@
+"""Formulas in SymPy. Importing this module imports SymPy, so callers do it only when asked."""
+
+import math
+from collections import Counter, defaultdict
+from collections.abc import Iterable, Sequence
+from fractions import Fraction
+from typing import Any, NamedTuple, TypeAlias
+
+import sympy
+
+from neardist import _limits
+from neardist._checks import whole_number
+
+Run: TypeAlias = tuple[Any, Any, int, Any, int]
+"""(a, step, length, b, k): the Gamma factors (a - j step, b, k) for j below the length."""
+
+
+class BetaFactor(NamedTuple):
+    """A Beta(a, b) variable, raised to a power."""
+
+    a: sympy.Expr
+    b: sympy.Expr
+    power: sympy.Expr
+
+
+def mgf_formula(
+    runs: Sequence[Run],
+    powers: Iterable[tuple[Any, Any, Any]],
+    s: sympy.Expr | None,
+    unit: Any,
+    *,
+    compact: bool = False,
+) -> sympy.Expr:
+    """M(s) of a `GammaProduct` whose parameters may hold symbols.
+
+    The constants b^(b s) are written with b over `unit`, in which they take their familiar form.
+    With `compact`, a long run is an unevaluated product.
+    """
+    terms = sum(1 if compact else length for _, _, length, _, _ in runs)
+    whole_number("the number of Gamma factors in a formula", terms, 0, _limits.FORMULA_TERMS)
+    s, j = sympy.Symbol("s") if s is None else sympy.sympify(s), sympy.Symbol("j")
+    unit, factors, exponents = sympy.sympify(unit), [], defaultdict[Any, Any](int)
+    for a, step, length, b, k in runs:
+        first, shift = sympy.sympify(a), sympy.factor(-sympy.sympify(b) * s)
+        exponents[sympy.cancel(b / unit)] -= k * length * shift
+        exponents[unit] -= k * length * shift
+        if compact and length > 2:
+            argument = first - j * step
+            ratio = sympy.gamma(argument + shift) / sympy.gamma(argument)
+            factors.append(sympy.Product(ratio, (j, 0, length - 1)) ** k)
+        else:
+            arguments = [first - i * step for i in range(length)]
+            factors += [(sympy.gamma(z + shift) / sympy.gamma(z)) ** k for z in arguments]
+    for rate, shape, slope in map(sympy.sympify, powers):
+        growth = sympy.factor(slope * s)
+        factors += [(1 - s / rate) ** (growth - shape), sympy.exp(-growth)]
+        exponents[unit] -= growth
+        exponents[unit * rate] += growth
+    return sympy.Mul(*factors, *(base ** sympy.factor(e) for base, e in exponents.items()))
+
+
+def beta_factors(runs: Sequence[Run], unit: Any) -> list[BetaFactor] | None:
+    """Independent Beta variables whose product is exp(-T / unit), if there are any.
+
+    Gauss's multiplication formula brings all factors to one scale. The numerators are then paired
+    with the denominators in increasing order, which succeeds if any pairing does.
+    """
+    shares = [sympy.cancel(sympy.sympify(b) / unit) for _, _, _, b, _ in runs]
+    if not shares or not all(share.is_Rational for share in shares):
+        return None
+    common = sympy.Rational(math.gcd(*(x.p for x in shares)), math.lcm(*(x.q for x in shares)))
+    copies = [int(share / common) for share in shares]
+    terms = sum(m * abs(run[4]) * run[2] for m, run in zip(copies, runs, strict=True))
+    whole_number("the number of Gamma factors at one scale", terms, 0, 5 * _limits.FORMULA_TERMS)
+    counts: Counter[sympy.Expr] = Counter()
+    for m, (a, step, length, _, k) in zip(copies, runs, strict=True):
+        for j in range(length):
+            for i in range(m):
+                counts[sympy.expand((sympy.sympify(a) - j * step + i) / m)] += k
+    origin = next(iter(counts))
+    if not all((argument - origin).is_Rational for argument in counts):
+        return None
+    tops, bottoms = (
+        sorted(side.elements(), key=lambda z: z - origin) for side in (+counts, -counts)
+    )
+    if len(tops) != len(bottoms) or any(z < 0 for z in map(sympy.Add, bottoms, (-t for t in tops))):
+        return None
+    return [BetaFactor(a, c - a, common) for a, c in zip(tops, bottoms, strict=True)]
+
+
+def gig_formula(
+    rates: Sequence[Fraction],
+    coefficients: Sequence[Sequence[Fraction]],
+    kind: str,
+    x: sympy.Symbol | None,
+) -> sympy.Expr:
+    """The pdf or cdf of the sum of ``coefficients[j][k - 1]`` times Gamma(k, rates[j]) laws."""
+    x, terms = sympy.Symbol("x") if x is None else x, []
+    for rate, row in zip(rates, coefficients, strict=True):
+        polynomial = sum(
+            sympy.sympify(
+                (rate * row[k] if kind == "pdf" else -sum(row[k:])) * rate**k / math.factorial(k)
+            )
+            * x**k
+            for k in range(len(row))
+        )
+        terms.append(polynomial * sympy.exp(-sympy.sympify(rate) * x))
+    return sympy.Add(*terms, 0 if kind == "pdf" else 1)

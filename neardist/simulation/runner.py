@@ -1,0 +1,99 @@
+"""Run replicates in seeded chunks, here or on any executor."""
+
+import os
+import sys
+import time
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import Executor, Future
+from typing import TypeAlias
+
+import numpy as np
+
+from neardist import _limits
+from neardist._checks import generator, whole_number
+from neardist._types import Array, Seed
+
+Workers: TypeAlias = int | Executor
+Task: TypeAlias = "Callable[[np.random.Generator, int], Array]"
+
+_CHUNK_NUMBERS = 500_000  # in the largest array of one chunk: 4 MB, and some 30 ms of work
+_QUIET_SECONDS = 2.0  # work that is over sooner shows no progress bar
+
+
+def replicate(
+    task: Task, replicates: int, *, size: int, rng: Seed = None, workers: Workers = 1
+) -> Array:
+    """The results of ``task(generator, count)`` for `replicates` replicates, joined on axis 0.
+
+    The chunks and their seeds depend only on `rng`, `replicates` and `size`, so one seed gives one
+    answer whatever the workers.
+
+    Args:
+        task: Computes `count` replicates at once. It must pickle to reach other processes.
+        replicates: How many in all.
+        size: About how many numbers one replicate holds in memory.
+        rng: A seed or a generator.
+        workers: A number of threads, -1 for one per processor, or an executor.
+    """
+    replicates = whole_number("replicates", replicates, 1, _limits.REPLICATES)
+    if not isinstance(workers, Executor):
+        workers = whole_number("workers", workers, -1, 1024)
+        workers = whole_number(
+            "workers", os.cpu_count() or 1 if workers == -1 else workers, 1, 1024
+        )
+    chunk = max(1, _CHUNK_NUMBERS // size)
+    entropy = generator(rng).integers(2**63, size=4).tolist()
+    starts = range(0, replicates, chunk)
+    jobs = ((task, entropy, start, min(chunk, replicates - start)) for start in starts)
+    results = None
+    for start, part in zip(
+        starts, _with_progress(_mapped(jobs, workers), len(starts)), strict=True
+    ):
+        if results is None:
+            results = np.empty((replicates, *part.shape[1:]), dtype=part.dtype)
+        results[start : start + len(part)] = part
+    assert results is not None
+    return results
+
+
+def _run(task: Task, entropy: list[int], start: int, count: int) -> Array:
+    return task(np.random.default_rng(np.random.SeedSequence(entropy, spawn_key=(start,))), count)
+
+
+def _mapped(jobs: Iterable[tuple[Task, list[int], int, int]], workers: Workers) -> Iterator[Array]:
+    """Results in order, with a bounded number of jobs under way."""
+    if workers == 1:
+        yield from (_run(*job) for job in jobs)
+    elif isinstance(workers, int):
+        # Threads, since NumPy releases the interpreter lock, and they need no guarded main module.
+        from concurrent.futures import ThreadPoolExecutor
+
+        with ThreadPoolExecutor(workers) as pool:
+            yield from _mapped(jobs, pool)
+    else:
+        pending: deque[Future[Array]] = deque()
+        try:
+            for job in jobs:
+                pending.append(workers.submit(_run, *job))
+                if len(pending) >= 1024:
+                    yield pending.popleft().result()
+            while pending:
+                yield pending.popleft().result()
+        finally:
+            for future in pending:
+                future.cancel()
+
+
+def _with_progress(parts: Iterator[Array], total: int) -> Iterator[Array]:
+    """Show a bar on standard error, if that is a terminal and the work proves long."""
+    began = time.monotonic()
+    watched = sys.stderr is not None and sys.stderr.isatty()
+    for done, part in enumerate(parts, start=1):
+        yield part
+        if watched and done < total and time.monotonic() - began > _QUIET_SECONDS:
+            from rich.console import Console
+            from rich.progress import Progress
+
+            with Progress(console=Console(stderr=True), transient=True) as bar:
+                yield from bar.track(parts, total=total, completed=done, description="Simulating")
