@@ -38,11 +38,10 @@ def gram(root: Array) -> Array:
 
 def column_lengths(root: Array) -> Array:
     """Euclidean lengths of the columns, free of overflow and underflow."""
-    lengths: Array
     with np.errstate(over="ignore", under="ignore"):
-        lengths = np.sqrt(np.einsum("...ij,...ij->...j", root.conj(), root).real)
+        lengths: Array = np.sqrt(np.einsum("...ij,...ij->...j", root.conj(), root).real)
     if lengths.min(initial=1) < 1e-140 or not lengths.max(initial=1) < 1e140:
-        lengths = np.hypot.reduce(np.abs(root), axis=-2, initial=0)
+        lengths = np.asarray(np.hypot.reduce(np.abs(root), axis=-2, initial=0))
     return lengths
 
 

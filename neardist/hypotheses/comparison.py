@@ -96,7 +96,7 @@ class Comparison:
             return True
         return bool((sum if self.alternative.pooled else min)(self.sizes) >= self.least_size())
 
-    def require_enough(self, labels: tuple[str, ...] | None = None) -> None:
+    def require_enough(self, labels: tuple[str, ...] | None = None, hint: str = "") -> None:
         if self.has_enough():
             return
         if self.alternative.pooled:
@@ -109,7 +109,7 @@ class Comparison:
             fault = f"group {repr(labels[index]) if labels else index} has {have}"
         raise InputError(
             f"Too few observations: with {counted(self.p, 'variable')} this test needs at least "
-            f"{self.least_size()}{place}, and {fault}."
+            f"{self.least_size()}{place}, and {fault}. {hint}".rstrip()
         )
 
 

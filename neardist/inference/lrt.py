@@ -184,7 +184,9 @@ def lrt(
     is_complex = any(group._root.dtype.kind == "c" for group in samples.groups)
     field = "complex" if is_complex else "real"
     comparison = compare_models(null, alternative, samples.sizes, samples.p, modified, field)
-    comparison.require_enough(samples.labels)
+    comparison.require_enough(
+        samples.labels, " ".join(n for n in samples.notes if n.startswith("Warning"))
+    )
     steps = None if chain is None else chain_steps(comparison, chain)
     value = statistic(comparison, samples)
     law = (

@@ -108,6 +108,24 @@ def numbers(cells: pl.Series, decimal: str) -> pl.Series:
     return values.fill_nan(None)
 
 
+def common_unit(cells: pl.Series) -> str | None:
+    """The unit that follows the number in most cells, as in ``39.1 mm``.
+
+    With few distinct values, as in ``10 mg`` and ``20 mg``, the cells are taken for labels.
+    """
+    units = cells.str.extract(
+        r"^-?[0-9][0-9.,]*\s?([\p{L}\u00b0][\p{L}\u00b2\u00b3/]{0,7})$"
+    ).drop_nulls()
+    if 2 * len(units) <= len(cells) or cells.n_unique() < 8:
+        return None
+    unit: str = units.mode().sort()[0]
+    return unit if 2 * (units == unit).sum() > len(cells) else None
+
+
+def without_unit(cells: pl.Series, unit: str) -> pl.Series:
+    return stripped(cells).str.replace(rf"([0-9])\s?{re.escape(unit)}$", "$1")
+
+
 def number_cell(value: float) -> str:
     """A stored number as text that both conventions read back exactly: 5.1 is ``51e-1``."""
     if value != value:

@@ -13,7 +13,7 @@ import polars as pl
 from neardist._text import listing
 from neardist.data.files.cells import is_number
 from neardist.data.files.dialect import WHITESPACE, option
-from neardist.data.files.grid import HEAD_ROWS, Chunk, Grid, Row, chunk_of, tidied
+from neardist.data.files.grid import HEAD_ROWS, Chunk, Grid, Row, chunk_of, is_comment, tidied
 from neardist.errors import InputError
 
 _CANDIDATES = ("\t", ";", "|", ",", WHITESPACE)  # on a tie, the one least likely inside a cell
@@ -21,7 +21,7 @@ _WORD = r'"[^"]*"|[^ \t]+'
 
 
 class Delimited(Grid):
-    """A text table. A line that starts with ``#`` and is no row of the table is a comment."""
+    """A text table."""
 
     delimiter: str
 
@@ -49,6 +49,7 @@ class Delimited(Grid):
             ]
         except InputError:
             return -1, 0
+        rows = [cells for cells in rows if not cells[0].startswith("# ")]
         if not rows:
             return 0, 0
         width, count = Counter(map(len, rows)).most_common(1)[0]
@@ -109,26 +110,24 @@ class Delimited(Grid):
         return None
 
     def _checked(self, rows: Iterator[Row], width: int, short: list[int]) -> Iterator[Row]:
+        """A remark is passed on as a row of one cell."""
         for row in rows:
             number, cells = row
-            if len(cells) != width:
-                filled = [cell for cell in cells if cell.strip()]
-                if len(filled) <= 1 < width and not any(map(is_number, filled)):
-                    yield Row(number, filled)  # empty, or a remark
-                    continue
-                if any(map(str.strip, cells[width:])) or (
-                    len(cells) < width and self.delimiter == WHITESPACE
-                ):
-                    if not any(is_number(cell.strip()) for cell in cells[:1] + cells[-2:]):
-                        yield Row(number, [self.delimiter.join(cells)])  # a remark in prose
-                        continue
-                    raise InputError(
-                        f"Row {number} has {len(cells)} cells, and the table has {width} columns. "
-                        f"Is there a stray delimiter or decimal comma? Or see {option('delimiter')}."
-                    )
-                if len(cells) < width and filled:
-                    short.append(number)
-            yield row
+            filled = [cell for cell in map(str.strip, cells) if cell]
+            too_long = any(map(str.strip, cells[width:]))
+            misfit = too_long or (len(cells) < width and self.delimiter == WHITESPACE)
+            numbers = sum(map(is_number, filled))
+            prose = (misfit and 3 * numbers < len(filled)) or (len(filled) == 1 and not numbers)
+            if not filled or is_comment(cells, width) or (prose and len(cells) != width):
+                yield Row(number, [self.delimiter.join(filled)])
+            elif misfit:
+                raise InputError(
+                    f"Row {number} has {len(cells)} cells, and the table has {width} columns. Is "
+                    f"there a stray delimiter or decimal comma? Or see {option('delimiter')}."
+                )
+            else:
+                short += [number] * (len(cells) < width)
+                yield row
 
 
 def _rows(text: str, first: int, delimiter: str) -> Iterator[Row]:
@@ -136,7 +135,7 @@ def _rows(text: str, first: int, delimiter: str) -> Iterator[Row]:
     if delimiter == WHITESPACE:
         for number, line in enumerate(io.StringIO(text, newline="\n"), start=first):
             words = [word.strip('"') for word in re.findall(_WORD, line.rstrip("\n"))]
-            yield Row(number, [] if _is_comment([line]) else words)
+            yield Row(number, words)
         return
     reader = csv.reader(io.StringIO(text, newline="\n"), delimiter=delimiter, skipinitialspace=True)
     number = first
@@ -144,15 +143,10 @@ def _rows(text: str, first: int, delimiter: str) -> Iterator[Row]:
         for cells in reader:
             if first + reader.line_num > number + 1 and _swallows_rows(cells, delimiter):
                 raise csv.Error("a quotation mark is not closed")
-            yield Row(number, [] if _is_comment(cells) else cells)
+            yield Row(number, cells)
             number = first + reader.line_num
     except csv.Error as error:
         raise InputError(f"Row {number} cannot be read: {error}.") from None
-
-
-def _is_comment(cells: list[str]) -> bool:
-    """A first cell of ``#`` alone before a delimiter, ``#3`` or ``#N/A`` belongs to the table."""
-    return bool(cells) and bool(re.match(r"#[#\s!]|#[A-Za-z]{3}(?!L!)", cells[0]) or cells == ["#"])
 
 
 def _swallows_rows(cells: list[str], delimiter: str) -> bool:

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import polars as pl
 
-from neardist.data.files.cells import tidy
+from neardist.data.files.cells import is_number, tidy
 
 HEAD_ROWS = 300  # enough to tell the layout
 
@@ -51,6 +51,11 @@ class ListGrid(Grid):
 
     def chunks(self, first: int, width: int) -> Iterator[Chunk]:
         yield chunk_of([row for row in self._rows if row.number >= first], width)
+
+
+def is_comment(cells: list[str], width: int) -> bool:
+    """A line that starts with ``#``, unless it looks like data: ``#DIV/0!`` starts a row."""
+    return cells[0].startswith("#") and (len(cells) != width or not any(map(is_number, cells)))
 
 
 def tidied(rows: Sequence[Row]) -> list[Row]:

@@ -7,7 +7,7 @@ from typing import NamedTuple
 from neardist._text import listing
 from neardist.data.files.cells import is_gap, is_number, label
 from neardist.data.files.dialect import Dialect, option
-from neardist.data.files.grid import Grid, Row
+from neardist.data.files.grid import Grid, Row, is_comment
 from neardist.errors import InputError
 
 
@@ -26,6 +26,8 @@ def find_layout(grid: Grid, dialect: Dialect, notes: list[str]) -> Layout:
         return Layout(rows[0].cells, rows[0].number + 1)
     table = [row for row in rows if any(map(is_number, row.cells))] or rows
     width = max(Counter(len(row.cells) for row in table).items(), key=lambda item: item[::-1])[0]
+    comments = [row for row in rows if is_comment(row.cells, width)]
+    rows = [row for row in rows if row not in comments] or rows
     numeric = [j for j in range(width) if _mostly_numbers(table, j, dialect)]
     used = sum(any(_cell(row, j) for row in table[len(table) // 2 :]) for j in range(width))
 
@@ -40,6 +42,9 @@ def find_layout(grid: Grid, dialect: Dialect, notes: list[str]) -> Layout:
         (i for i, row in enumerate(rows) if 2 * filled(row) > used or _lacks_corner(row, width)), 0
     )
     if dialect.header is False or (dialect.header is None and _is_data(rows, start, numeric)):
+        above = [row.cells for row in comments if row.number < rows[start].number]
+        if dialect.header is None and above and (names := _commented_names(above[-1], width)):
+            return Layout(names, rows[start].number)
         if dialect.header is None:
             notes.append(
                 f"The file has no header, so its columns are V1, V2, ...; see {option('header')}."
@@ -66,6 +71,14 @@ def find_layout(grid: Grid, dialect: Dialect, notes: list[str]) -> Layout:
 
 def _cell(row: Row, position: int) -> str:
     return row.cells[position] if position < len(row.cells) else ""
+
+
+def _commented_names(cells: list[str], width: int) -> list[str] | None:
+    """The names in a header such as NumPy writes, ``# x y``; a lone ``#`` may be one of them."""
+    names = (
+        cells[1:] if cells[0] == "#" and len(cells) > width else [cells[0][1:].strip(), *cells[1:]]
+    )
+    return names if len(names) == width else None
 
 
 def _lacks_corner(row: Row, width: int) -> bool:

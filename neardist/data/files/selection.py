@@ -115,8 +115,10 @@ class Selection:
 
     def _complete_parts(self) -> Iterator[tuple[tuple[str, ...], Array]]:
         self._omitted, self._keys = 0, set[tuple[str, ...]]()
+        self._empty = {*self.columns, *self.by}
         for frame in self.frames():
             complete = frame.drop_nulls([*self.columns, *self.by])
+            self._empty -= {c.name for c in frame if c.null_count() < frame.height}
             self._omitted += frame.height - complete.height
             if self.by:
                 self._keys.update(frame.select(self.by).drop_nulls().unique().iter_rows())
@@ -130,10 +132,10 @@ class Selection:
                     )
 
     def _samples(self, groups: dict[tuple[str, ...], Sample]) -> Samples[Sample]:
+        if self._empty:
+            raise InputError(f"Column {listing(map(repr, sorted(self._empty)))} has no values.")
         if not groups:
-            raise InputError(
-                f"No row is complete in the columns {listing(self.columns + self.by)}."
-            )
+            raise InputError(f"No row is complete in {listing(self.columns + self.by)}.")
         if lost := sorted(repr(", ".join(key)) for key in self._keys - set(groups)):
             self.notes.append(f"No complete row is left in {listing(lost)}.")
         labels = tuple(", ".join(key) for key in groups) if self.by else None

@@ -62,12 +62,15 @@ class TableReader:
         self.numeric: list[str] = []
         self._votes: dict[str, Counter[str]] = {}
         self._doubtful: dict[str, str] = {}
+        self._units: dict[str, str] = {}
         self._label_gaps = set(self._gaps - cells.DOUBTFUL_GAPS) | {
             gap.lower() for gap in self._dialect.na
         }
         for name, sample in self._samples.items():
             missing = cells.gaps(sample, self._gaps)
             present = sample.filter(~missing)
+            if unit := cells.common_unit(present):
+                self._units[name], present = unit, cells.without_unit(present, unit)
             point, comma = (present.str.contains(cells.GRAMMAR[mark]) for mark in ".,")
             if len(present) and 2 * (point | comma).sum() >= len(present):
                 self.numeric.append(name)
@@ -170,6 +173,8 @@ class TableReader:
         """Prose, or a word in a numeric column; not the lone label of a row that has no values."""
         return not (cells.is_number(text) or cells.is_gap(text)) and (
             self.names[0] in self.numeric
+            or text.startswith("#")
+            or not any(map(str.isalnum, text))
             or (len(text.split()) > 2 and text not in self._samples[self.names[0]].head(-1))
         )
 
@@ -186,6 +191,8 @@ class TableReader:
     def numbers(self, chunk: Chunk, name: str) -> pl.Series:
         """A column as doubles, with null for a gap. Any other cell is an error."""
         text, decimal = chunk.cells[self._positions[name]], self._decimal(name)
+        if name in self._units:
+            text = cells.without_unit(text, self._units[name])
         values = cells.numbers(text, decimal)
         if self._dialect.na:
             codes = cells.numbers(pl.Series(self._dialect.na), decimal).drop_nulls().to_list()
