@@ -38,8 +38,7 @@ def gram(root: Array) -> Array:
 
 def column_lengths(root: Array) -> Array:
     """Euclidean lengths of the columns, free of overflow and underflow."""
-    with np.errstate(over="ignore", under="ignore"):
-        lengths: Array = np.sqrt(np.einsum("...ij,...ij->...j", root.conj(), root).real)
+    lengths: Array = np.sqrt(np.einsum("...ij,...ij->...j", root.conj(), root).real)
     if lengths.min(initial=1) < 1e-140 or not lengths.max(initial=1) < 1e140:
         lengths = np.asarray(np.hypot.reduce(np.abs(root), axis=-2, initial=0))
     return lengths
@@ -92,18 +91,22 @@ def whiten(rows: Array, upper: Array) -> Array:
 
     Substitution, unlike a general solver's pivoting, is blind to the units of the columns.
     """
-    p = upper.shape[-1]
-    if p == 1:
-        quotient: Array = rows / upper
+    pivots, p = diagonal(upper)[..., None, :], upper.shape[-1]
+    if np.count_nonzero(upper) == np.count_nonzero(pivots) == pivots.size:  # a diagonal matrix
+        quotient: Array = rows / pivots
         return quotient
-    if upper.ndim == 2 and rows.ndim == 2:
+    if upper.ndim == 2:
         # Transposed and reversed, the system is upper triangular: LAPACK exchanges no rows.
-        pivots = diagonal(upper)
-        return np.linalg.solve((upper / pivots).T[::-1, ::-1], (rows / pivots).T[::-1])[::-1].T
-    half = p // 2
-    left = whiten(rows[..., :half], upper[..., :half, :half])
-    rest = rows[..., half:] - left @ upper[..., :half, half:]
-    return np.concatenate([left, whiten(rest, upper[..., half:, half:])], axis=-1)
+        right = (rows / pivots).reshape(-1, p).T[::-1]
+        return np.linalg.solve((upper / pivots).T[::-1, ::-1], right)[::-1].T.reshape(rows.shape)
+    # With the stack's axes last, each step works on long vectors instead of many tiny matrices.
+    rows = np.broadcast_to(rows, np.broadcast_shapes(rows.shape, pivots.shape))
+    solved = np.moveaxis(rows, (-1, -2), (0, 1)).astype(np.result_type(rows, upper), order="C")
+    entries = np.moveaxis(upper, (-1, -2), (0, 1)).copy()
+    for j in range(p):
+        solved[j] -= np.einsum("ik...,i...->k...", solved[:j], entries[j, :j])
+        solved[j] /= entries[j, j]
+    return np.moveaxis(solved, (0, 1), (-1, -2))
 
 
 def covariance_root(name: str, value: Any, *, definite: bool) -> tuple[Array, Array]:

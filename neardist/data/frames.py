@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Sequence
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -35,17 +36,22 @@ class Frame:
     """A data frame of any library, read column by column."""
 
     def __init__(self, native: Any) -> None:
+        self._native = native
+        self._plain = _plain_columns(native)
+        self.names: list[Any] = list(self._plain or self._frame.columns)
+
+    @cached_property
+    def _frame(self) -> Any:
         import narwhals as nw
 
         try:
-            frame = nw.from_native(native)
+            frame = nw.from_native(self._native)
         except (TypeError, ValueError) as error:
             raise InputError(f"data cannot be read as a data frame: {error}") from None
-        self._frame = frame.collect() if isinstance(frame, nw.LazyFrame) else frame
-        self.names: list[Any] = list(self._frame.columns)
+        return frame.collect() if isinstance(frame, nw.LazyFrame) else frame
 
     def __len__(self) -> int:
-        return len(self._frame)
+        return len(self._native if self._plain else self._frame)
 
     def require(self, argument: str, names: Sequence[Any]) -> None:
         for name in names:
@@ -103,6 +109,9 @@ class Frame:
         A column that is not `required` gives None if it holds labels. One that holds mostly
         numbers is never passed over: its first other cell is an error.
         """
+        if self._plain:
+            return self._plain[name], EPSILON
+
         import narwhals as nw
 
         column = self._frame.get_column(name)
@@ -119,6 +128,25 @@ class Frame:
         if required:
             raise InputError(f"Column {name!r} holds values of type {dtype}, not numbers.")
         return None
+
+
+def _plain_columns(native: Any) -> dict[Any, Array]:
+    """The columns of a frame that is only a matrix of doubles or integers; else nothing.
+
+    Reading a small pandas frame column by column would take longer than testing it.
+    """
+    if (
+        not hasattr(native, "iloc")
+        or not hasattr(native, "to_numpy")
+        or not native.columns.is_unique
+    ):
+        return {}
+    if not all(
+        isinstance(t, np.dtype) and t.kind in "if" and t.itemsize == 8
+        for t in native.dtypes.tolist()
+    ):
+        return {}
+    return dict(zip(native.columns.tolist(), native.to_numpy(dtype=float).T, strict=True))
 
 
 def is_gap(value: Any) -> bool:

@@ -33,10 +33,9 @@ def require_full_rank(upper: Array, noise: Array, name: Callable[[int], str], pl
 
     The arguments are those of `require_variation`, with a square upper triangular root.
     """
-    lengths = column_lengths(upper)
     if (diagonal(upper) / noise).min() > 1e7:
         return
-    p = upper.shape[-1]
+    p, lengths = upper.shape[-1], column_lengths(upper)
     scaled, noise = upper / lengths[..., None, :], noise / lengths
     # Column j of the inverse holds the coefficients of column j's regression residual, over the
     # residual's standard deviation. The floor keeps an exactly dependent column finite.

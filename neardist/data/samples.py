@@ -52,13 +52,14 @@ def summarize(
 ) -> Samples[Summary]:
     """Summaries of arrays, frames, summaries or lists of them. `Samples` pass as they are."""
     one_of("nan_policy", nan_policy, ("raise", "omit"))
+    if isinstance(data, Samples) and isinstance(data.groups[0], Summary):
+        return data
     parts = data if isinstance(data, list | tuple) else [data]
     if any(isinstance(part, Summary) for part in parts):
         return _given_summaries(parts, groups, columns, nan_policy)
-    rows: Any = data if isinstance(data, Samples) else observe(data, groups, columns, nan_policy)
+    rows = observe(data, groups, columns, nan_policy)
     summaries = tuple(
-        g if isinstance(g, Summary) else Summary._of_rows(g, rows.columns, rows.resolution)
-        for g in rows.groups
+        Summary._of_rows(group, rows.columns, rows.resolution) for group in rows.groups
     )
     return Samples(summaries, rows.labels, rows.columns, rows.omitted, rows.notes)
 

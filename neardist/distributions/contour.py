@@ -1,23 +1,23 @@
 """The trapezoid rule on a hyperbola through the saddle point, in double precision.
 
-With s = c + width (i sinh u + BEND (cosh u - 1)), the integrand falls doubly exponentially in u
+With s = c + width (i sinh u + bend (cosh u - 1)), the integrand falls doubly exponentially in u
 and is analytic in a strip, so the error of the rule is squared when its step is halved. Every other
 node gives the rule at twice the step; their difference, squared, is the estimate of the error.
 """
 
 import math
-from functools import cache
+from functools import lru_cache
 
 import numpy as np
 
 from neardist._types import Array
-from neardist.distributions.saddle import BEND, Panels
+from neardist.distributions.saddle import Panels
 
 STEP = 0.07  # passes the check at the first try on nearly every contour
 _AGREEMENT = 2e-8  # between the two rules, relative to the size of the terms
 _NEGLIGIBLE = 1e-17  # the last term, relative to the same
-_CANCELLATION = 300  # the most that the terms may exceed their sum
-_PROBES = np.array([-0.5, -0.2, 0.2, 0.5])  # where a panel is checked, in widths from its centre
+_CANCELLATION = 3000  # the most that the terms may exceed their sum, where they are least noisy
+_PROBES = (-0.5, 0.1, 0.5)  # where a panel is checked, in widths from its centre
 
 
 class Contour:
@@ -25,30 +25,31 @@ class Contour:
 
     def __init__(self, panels: Panels, index: int) -> None:
         self._centre = centre = panels.mean * math.exp((index + 0.5) * panels.width)
-        self._c, y, width = panels.saddle(centre, upper=index >= 0)
-        shifts = -centre * np.expm1(_PROBES * panels.width)
-        # Terms fall like a Gaussian far from the pole, but only exponentially near it.
-        step, reach = STEP, math.acosh(11 + 125 * width / y)
-        self._floors = (math.inf, math.inf)
+        self._c, y, width = saddle = panels.saddle(centre, upper=index >= 0)
+        shifts = np.array([[-centre * math.expm1(probe * panels.width)] for probe in _PROBES])
+        # Terms fall like a Gaussian at first, and in the end like exp(-s x).
+        step, reach = STEP, math.acosh(10 + 72 / (saddle.bend * min(y / width, width * centre)))
         for _ in range(6):
-            shape, slope, parity = _nodes(step, int(reach / step) + 2)
+            shape, slope, parity = _nodes(saddle.bend, step, int(reach / step) + 2)
             self._steps = steps = width * shape
-            self._constant, exponents, loss = panels.transform.along(self._c, y, steps)
-            density = np.exp(exponents - steps * centre) * (width * slope)
-            self._weights = np.array([density / (steps + self._c), density])
-            if index < 0:
-                self._weights[0] *= -1
-            waves = np.exp(steps[:, None] * shifts)
-            moduli, envelope = np.abs(self._weights) * loss, np.abs(waves)
-            sizes = moduli @ envelope
-            if not (moduli[:, -1:] * envelope[-1] / sizes).max() < _NEGLIGIBLE:
+            constant, exponents, loss = panels.transform.along(self._c, y, steps)
+            peak = float(exponents[0].real)
+            density = np.exp(exponents - peak - steps * centre) * slope
+            tail = density / (steps + self._c if index >= 0 else -self._c - steps)
+            self._weights = np.array([tail, density])
+            terms = self._weights[:, None] * np.exp(shifts * steps)  # by row, probe and node
+            moduli = np.abs(terms) * loss
+            sizes = moduli.sum(axis=2)
+            if not (moduli[..., -1] < _NEGLIGIBLE * sizes).all():
                 reach += 0.7
-            elif not np.abs(((self._weights * parity) @ waves).real / sizes).max() < _AGREEMENT:
+            elif not (np.abs(terms.real @ parity) < _AGREEMENT * sizes).all():
                 step /= 2
             else:
-                tail_size, density_size = sizes.max(axis=1).tolist()
-                self._floors = (tail_size / _CANCELLATION, density_size / _CANCELLATION)
+                self._constant = constant + peak + math.log(width)
+                cancellation = max(100, _CANCELLATION / panels.transform.sharpness**0.5)
+                self._floors = [max(row) / cancellation for row in sizes.tolist()]
                 return
+        self._constant, self._weights, self._floors = 0, np.zeros((2, len(steps))), [1, 1]
 
     def __call__(self, x: float) -> tuple[float, float, float]:
         """A log scale, and the tail and density over its exponential; NaN for one in doubt."""
@@ -60,11 +61,11 @@ class Contour:
         )
 
 
-@cache
-def _nodes(step: float, count: int) -> tuple[Array, Array, Array]:
+@lru_cache(maxsize=512)
+def _nodes(bend: float, step: float, count: int) -> tuple[Array, Array, Array]:
     """For u = 0, step, ...: the hyperbola, the rule's weights ds / (pi i), and (-1)^j."""
     u = step * np.arange(count)
-    shape = 1j * np.sinh(u) + 2 * BEND * np.sinh(u / 2) ** 2
-    slope = (np.cosh(u) - 1j * BEND * np.sinh(u)) * (step / math.pi)
+    shape = 1j * np.sinh(u) + 2 * bend * np.sinh(u / 2) ** 2
+    slope = (np.cosh(u) - 1j * bend * np.sinh(u)) * (step / math.pi)
     slope[0] /= 2
     return shape, slope, (-1.0) ** np.arange(count)

@@ -21,7 +21,8 @@ from neardist.distributions.transform import Transform
 from neardist.errors import AccuracyError
 
 _KEPT = 2048  # contours, of about 4 kB each
-_LOG_LARGEST_TAIL = math.log(0.97)  # a larger tail has lost the digits of its complement
+_LARGEST_TAIL = 0.995  # a larger tail has lost the digits of its complement
+_LOG_LARGEST_TAIL = math.log(_LARGEST_TAIL)
 
 
 class Inverted(Searched):
@@ -145,7 +146,9 @@ class Inverted(Searched):
         log_own = scale + math.log(abs(tail))
         own = math.copysign(math.exp(min(log_own, 1)), tail)
         try:
-            log_tail = math.log1p(-own) if own < 0.97 else self._log("sf" if upper else "cdf", x)
+            log_tail = (
+                math.log1p(-own) if own < _LARGEST_TAIL else self._log("sf" if upper else "cdf", x)
+            )
         except AccuracyError:
             return -math.inf, 0
         return log_tail, x * density / abs(tail) * math.exp(min(log_own - log_tail, 700))

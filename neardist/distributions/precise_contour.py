@@ -7,7 +7,7 @@ from neardist._precision import precise, working_precision
 from neardist._types import Context, Precise
 from neardist.distributions.base import Point
 from neardist.distributions.contour import STEP
-from neardist.distributions.saddle import BEND, Panels
+from neardist.distributions.saddle import Panels
 from neardist.errors import AccuracyError
 
 _MOST_CANCELLED = 400  # digits
@@ -63,7 +63,8 @@ class _Contour:
     def _place(self, ctx: Context, panels: Panels) -> None:
         # Beyond the range of doubles the saddle's distance from the pole is proportional to 1/x.
         nearest = min(max(float(self._centre), panels.least), panels.most)
-        c, y, width = panels.saddle(nearest, self._upper)
+        c, y, width = saddle = panels.saddle(nearest, self._upper)
+        self._bend = saddle.bend
         stretch = nearest / self._centre
         self._width = width * stretch
         pole = precise(ctx, self._transform.exact_pole)
@@ -101,8 +102,8 @@ class _Contour:
     def _node(self, ctx: Context, step: Precise, j: int) -> tuple[Precise, ...]:
         """s, and the weights of exp(-s x) in the tail and in the density."""
         cosh, sinh = ctx.cosh(j * step), ctx.sinh(j * step)
-        s = self._c + self._width * ctx.mpc(BEND * (cosh - 1), sinh)
-        weight = self._width * ctx.mpc(cosh, -BEND * sinh) * step / ctx.pi / (1 if j else 2)
+        s = self._c + self._width * ctx.mpc(self._bend * (cosh - 1), sinh)
+        weight = self._width * ctx.mpc(cosh, -self._bend * sinh) * step / ctx.pi / (1 if j else 2)
         density = self._transform.precise(ctx, s) * weight
         return s, density / (s if self._upper else -s), density
 

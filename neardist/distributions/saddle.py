@@ -15,8 +15,6 @@ from typing import NamedTuple
 from neardist.distributions.transform import Transform
 from neardist.errors import AccuracyError, InputError
 
-BEND = 0.5  # of the hyperbola s = c + width (i sinh u + BEND (cosh u - 1))
-
 
 class Saddle(NamedTuple):
     """A crossing point c, its distance y from the pole, and the integrand's width there."""
@@ -24,6 +22,16 @@ class Saddle(NamedTuple):
     c: float
     y: float
     width: float
+
+    @property
+    def bend(self) -> float:
+        """Of the hyperbola s = c + width (i sinh u + bend (cosh u - 1)).
+
+        Near the pole only exp(-s x) makes the terms fall, so the path must turn right. Far from it
+        they fall like a Gaussian, which is smoothest along a steep path.
+        """
+        distance = self.y / self.width
+        return 0.55 if distance < 2.5 else 0.4 if distance < 7 else 0.28
 
 
 class Panels:

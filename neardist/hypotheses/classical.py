@@ -1,5 +1,7 @@
 """The structures that are named by their number of variables alone."""
 
+import math
+
 import numpy as np
 
 from neardist import _limits
@@ -70,6 +72,12 @@ class Spherical(_Named):
 
     def components(self) -> tuple[Component, ...]:
         return (Component(1, 1, self._order()),)
+
+    def _fit_root(self, root: Array) -> Array:
+        p = root.shape[-1]
+        size = column_lengths(column_lengths(root)[..., None])
+        upper: Array = size[..., None] / math.sqrt(p) * np.eye(p)
+        return upper
 
     def _words(self) -> str:
         return "spherical (equal variances, no correlation)"

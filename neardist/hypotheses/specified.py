@@ -1,15 +1,15 @@
 """A covariance matrix that is given, outright or up to a factor."""
 
-import math
 from typing import Any
 
 import numpy as np
 
 from neardist import _limits
 from neardist._checks import whole_number
-from neardist._linalg import adjoint, column_lengths, covariance_root, whiten
+from neardist._linalg import adjoint, covariance_root, whiten
 from neardist._types import Array
 from neardist.errors import InputError
+from neardist.hypotheses.classical import Spherical
 from neardist.hypotheses.structure import Component, Structure
 
 
@@ -78,8 +78,7 @@ class Proportional(_Given):
         return (Component(1, 1, 2 * self.p),)
 
     def _fit_root(self, root: Array) -> Array:
-        size = column_lengths(column_lengths(whiten(root, self._root))[..., None])
-        upper: Array = size[..., None] / math.sqrt(self.p) * self._root
+        upper: Array = Spherical()._fit_root(whiten(root, self._root))[..., :1, :1] * self._root
         return upper
 
     def _words(self) -> str:

@@ -11,6 +11,7 @@ does not grow in proportion to the sample size.
 
 import math
 from dataclasses import dataclass
+from functools import reduce
 
 import numpy as np
 
@@ -66,7 +67,7 @@ def statistic(comparison: Comparison, samples: Samples[Summary], *, check: bool 
     wide = fit(comparison.alternative, samples, comparison.weights, check=check)
     narrow = fit(comparison.null, samples, comparison.weights, check=False)
     # The least pivot, relative to its column, sets the rounding error of all that follows.
-    pivot = np.min([diagonal(r) / column_lengths(r) for r in narrow.roots], axis=(0, -1))
+    pivot = reduce(np.minimum, (diagonal(r) / column_lengths(r) for r in narrow.roots)).min(axis=-1)
     if not pivot.min() > 1e-13:
         raise AccuracyError(
             "The null hypothesis fits so badly that its covariance matrix is singular in double "

@@ -2,8 +2,8 @@
 
 import math
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, fields, replace
-from functools import reduce
+from dataclasses import dataclass, replace
+from functools import cached_property, lru_cache, reduce
 from itertools import combinations
 from typing import Any, Generic, NamedTuple, TypeVar, Unpack
 
@@ -45,12 +45,27 @@ class Epsilons(NamedTuple):
 class MauchlyResult(LRTResult):
     """The `LRTResult` of `mauchly`, whose `ratio` is W, with the `Epsilons` as attributes."""
 
-    greenhouse_geisser: Values
-    huynh_feldt: Values
-    lower_bound: float
+    @cached_property
+    def _epsilons(self) -> Epsilons:
+        return _epsilons(self._samples) if self.df else Epsilons(1.0, 1.0, 1.0)
+
+    @property
+    def greenhouse_geisser(self) -> Values:
+        """Greenhouse and Geisser's epsilon."""
+        return self._epsilons.greenhouse_geisser
+
+    @property
+    def huynh_feldt(self) -> Values:
+        """Huynh and Feldt's epsilon, with Lecoutre's correction."""
+        return self._epsilons.huynh_feldt
+
+    @property
+    def lower_bound(self) -> float:
+        """The least value that an epsilon can take."""
+        return self._epsilons.lower_bound
 
     def _fields(self) -> dict[str, Any]:
-        return super()._fields() | {name: getattr(self, name) for name in Epsilons._fields}
+        return super()._fields() | self._epsilons._asdict()
 
     def _facts(self) -> list[tuple[str, str]]:
         if np.ndim(self.statistic):
@@ -179,6 +194,7 @@ def _terms(factors: Factors, contrasts: Any) -> dict[str, Array]:
     }
 
 
+@lru_cache(maxsize=8)
 def _helmert(levels: int) -> Array:
     k = np.arange(1, levels)
     basis: Array = np.triu(np.ones((levels, levels - 1))) - k * np.eye(levels, levels - 1, -1)
@@ -216,7 +232,7 @@ def _pooled(contrasts: Samples[Summary]) -> tuple[Array, Array, int]:
     if df < 1:
         raise InputError(f"Too few subjects: at least {len(contrasts.groups) + 1} are needed.")
     root = np.concatenate([group._root for group in contrasts.groups], axis=-2) / math.sqrt(df)
-    return root, np.max([group._noise for group in contrasts.groups], axis=0), df
+    return root, reduce(np.maximum, (group._noise for group in contrasts.groups)), df
 
 
 def _epsilons(contrasts: Samples[Summary]) -> Epsilons:
@@ -246,23 +262,18 @@ def _test(samples: Samples[Summary], basis: Array, suffix: str, options: Options
             f"there are {sum(samples.sizes)}. The epsilons do not: see neardist.epsilons."
         )
     if k == 1:
-        result, factors = _trivial(contrasts, options), Epsilons(1.0, 1.0, 1.0)
+        result = _trivial(contrasts, options)
     else:
         _require_independent(samples, contrasts, basis)
-        result, factors = (
-            lrt(contrasts, Spherical(), Unstructured(), **options),
-            _epsilons(contrasts),
-        )
-    content: dict[str, Any] = {
-        field.name: getattr(result, field.name) for field in fields(result)
-    } | {
+        result = lrt(contrasts, Spherical(k), Unstructured(k), **options)
+    content: dict[str, Any] = vars(result) | {
         "name": f"Mauchly's test{suffix}",
         "hypothesis": "the within-subject contrasts are spherical (equal variances, no correlation)",
         "columns": samples.columns,
         "_symbols": ("-2 log LR", "W"),
         "_textbook": "box",
     }
-    return MauchlyResult(**content, **factors._asdict())
+    return MauchlyResult(**content)
 
 
 def _trivial(contrasts: Samples[Summary], options: Options) -> LRTResult:

@@ -22,7 +22,6 @@ Near the first pole s cannot resolve its distance y_0 from it, so callers pass b
 import math
 from collections.abc import Iterator, Mapping, Sequence
 from fractions import Fraction
-from itertools import accumulate, pairwise
 
 import numpy as np
 from scipy import special
@@ -55,6 +54,7 @@ class DoubleMGF:
             (rate.numerator, rate.denominator, -int(shape * common), -int(slope * common), 0)
             for rate, shape, slope in powers
         ]
+        self._has_gammas = bool(gammas)
         if not sites:
             raise InputError("The GammaProduct is empty: its variable is the constant 0.")
         try:
@@ -63,41 +63,50 @@ class DoubleMGF:
             raise InputError("The GammaProduct has parameters beyond double precision.") from None
 
     def _lay_out(self, sites: list[_Site], unit: int, common: int) -> None:
-        n0, d0 = min(sites, key=lambda site: site[0] / site[1])[:2]
+        # Exact offsets from any one site order them even where their floats would tie.
+        n0, d0 = sites[0][:2]
         sites.sort(key=lambda site: (site[0] * d0 - n0 * site[1]) / site[1])
-        numerators, denominators, alphas, betas, ks = zip(*sites, strict=True)
-        n0, d0 = numerators[0], denominators[0]
-        a_sums, b_sums = list(accumulate(alphas)), list(accumulate(betas))
-        if b_sums[-1]:
+        m, c = n0, d0 = sites[0][:2]
+        a_sum = b_sum = 0
+        rows, self.pole_order = [], 0.0
+        for n, d, alpha, beta, k in sites:
+            a_sum += alpha
+            b_sum += beta
+            # Apart from Stirling's remainder, this site alone makes M grow like y^-order.
+            order = k / 2 if k else (beta * n - alpha * d) / (common * d)
+            if (offset := (n * d0 - n0 * d) / (d * d0)) == 0:
+                self.pole_order += order + k / 2
+            gap, a_sum_at_pole = (
+                (n * c - m * d) / (c * d),
+                (a_sum * d0 - b_sum * n0) / (common * d0),
+            )
+            rows.append(
+                (
+                    offset,
+                    gap,
+                    a_sum / common,
+                    a_sum_at_pole,
+                    b_sum / common,
+                    order,
+                    k,
+                    d / unit if k else 1,
+                )
+            )
+            m, c = n, d
+        if b_sum:
             raise InputError(
                 "The GammaProduct is not balanced, so its variable has no least value: the sum "
-                f"of k b must equal that of the slopes, and differs by {b_sums[-1] / common:g}."
+                f"of k b must equal that of the slopes, and differs by {b_sum / common:g}."
             )
-        gaps = [(n * c - m * d) / (c * d) for (m, c, *_), (n, d, *_) in pairwise(sites)]
-        self.exact_pole = Fraction(n0, d0)
-        self.pole = n0 / d0
-        self.half_df = -a_sums[-1] / common
-        self._gaps = np.array(gaps)
-        self._offsets = np.array([0.0, *accumulate(gaps)])
-        self._sites = self.pole + self._offsets
-        self._b_sums = np.array([b / common for b in b_sums])
-        self._a_sums = np.array([a / common for a in a_sums])
-        self._a_sums_at_pole = np.array(
-            [(a * d0 - b * n0) / (common * d0) for a, b in zip(a_sums, b_sums, strict=True)]
-        )
-        self._k = np.array(ks, dtype=float)
-        self._b = np.array([d / unit if k else 1 for _, d, _, _, k in sites])
-        # Each site alone makes M grow like y^-order, apart from Stirling's remainder.
-        orders = [k / 2 if k else (b * n - a * d) / (common * d) for n, d, a, b, k in sites]
-        self._orders = np.array(orders)
-        self._kb = self._k * self._b
-        self._has_gammas = any(ks)
-        tied = next((j + 1 for j, gap in enumerate(gaps) if gap), len(sites))
-        self.pole_order = sum(orders[:tied]) + sum(ks[:tied]) / 2
-        self.least_scale = float(min(1 / self._sites[-1], self._b.min()))
-        if not (1 / _RANGE < self.pole and 1 / _RANGE < self.least_scale <= self._b.max() < _RANGE):
+        self.exact_pole, self.pole, self.half_df = Fraction(n0, d0), n0 / d0, -a_sum / common
+        columns = np.array(rows, dtype=float).T.copy()
+        self._offsets, gaps, self._a_sums, self._a_sums_at_pole, self._b_sums = columns[:5]
+        self._orders, self._k, self._b = columns[5:]
+        self._gaps, self._sites, self._kb = gaps[1:], self.pole + self._offsets, self._k * self._b
+        scales = [row[-1] for row in rows]
+        self.least_scale = min(c / m, *scales)
+        if not (1 / _RANGE < self.pole and 1 / _RANGE < self.least_scale <= max(scales) < _RANGE):
             raise OverflowError
-        self._at_zero = float(self._remainders(self._sites))
 
     def slope(self, y: float) -> tuple[float, float]:
         """K'(s) and, roughly, K''(s), at the real point s = pole - y."""
@@ -119,14 +128,14 @@ class DoubleMGF:
         """
         ys = self._offsets + y
         constant, drift = self._stirling_part(c, ys, rightwards=c > 0)
-        shares = np.append(self._gaps / ys[1:], 1.0)
+        shares = np.concatenate([self._gaps / ys[1:], [1.0]])
         weights = np.array([self._a_sums_at_pole + self._b_sums * y, self._b_sums], dtype=complex)
         pieces = []
         for t in self._blocks(steps):
             moved = ys - t[:, None]
             by_a, by_b = weights @ _log1p(t[:, None] * shares / moved).T
             pieces.append(t * (drift + by_b) - by_a + self._remainders(moved))
-        return float(constant) - self._at_zero, np.concatenate(pieces)
+        return float(constant), np.concatenate(pieces)
 
     def cf(self, t: Array) -> Array:
         """M(i t) for real t."""
@@ -136,7 +145,7 @@ class DoubleMGF:
         for s in self._blocks(1j * near.ravel()):
             ys = self._sites - s[:, None]
             main, _ = self._stirling_part(s, ys, rightwards=False)
-            pieces.append(main + self._remainders(ys) - self._at_zero)
+            pieces.append(main + self._remainders(ys))
         values = np.exp(np.concatenate(pieces)).reshape(t.shape)
         return np.where(t == 0, 1, values * (far / np.maximum(np.abs(t), far)) ** self.half_df)
 
@@ -150,11 +159,17 @@ class DoubleMGF:
         ratios[..., :-1] *= self._gaps / far[..., 1:]
         return s * drift - sign * (special.log1p(ratios) @ self._a_sums), drift
 
-    def _remainders(self, ys: Array) -> Array:
-        return stirling.remainder(ys * self._b) @ self._k if self._has_gammas else np.zeros(())
+    def _remainders(self, ys: Array) -> Array | float:
+        """The sum of k (R(b y) - R(a)) for each row of y."""
+        if not self._has_gammas:
+            return 0.0
+        totals: Array = (
+            stirling.remainder(np.concatenate([ys, self._sites[None]]) * self._b) @ self._k
+        )
+        return totals[:-1] - totals[-1:]
 
     def _blocks(self, points: Array) -> Iterator[Array]:
-        size = max(1, _BLOCK // len(self._sites))
+        size = max(4, _BLOCK // len(self._sites))
         return (points[start : start + size] for start in range(0, len(points), size))
 
 

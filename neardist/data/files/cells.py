@@ -86,14 +86,14 @@ def gaps(cells: pl.Series, spellings: Iterable[str]) -> pl.Series:
 
 
 def numbers(cells: pl.Series, decimal: str) -> pl.Series:
-    """The cells as doubles, and null where they are not numbers in this convention."""
+    """The cells as doubles, and null or NaN where they are not numbers in this convention."""
     if decimal == "." or not cells.str.contains(".", literal=True).any():
         plain = cells if decimal == "." else cells.str.replace(",", ".", literal=True)
         values = plain.cast(pl.Float64, strict=False)
     else:
         values = pl.Series(cells.name, [None], pl.Float64).new_from_index(0, len(cells))
-    left = (values.is_null() & cells.is_not_null()).arg_true()
-    if len(left):  # the few that are not plain take the slow road
+    if values.null_count() > cells.null_count():  # the few that are not plain take the slow road
+        left = (values.is_null() & cells.is_not_null()).arg_true()
         rest = stripped(cells.gather(left))
         digits = (
             rest.str.replace_all(f"[{_SPACES}{_CURRENCY}%{',' if decimal == '.' else '.'}]", "")
@@ -105,7 +105,7 @@ def numbers(cells: pl.Series, decimal: str) -> pl.Series:
             1 + 99 * rest.str.ends_with("%").cast(pl.Int8)
         )
         values = values.scatter(left, parsed.set(~rest.str.contains(GRAMMAR[decimal]), None))
-    return values.fill_nan(None)
+    return values
 
 
 def common_unit(cells: pl.Series) -> str | None:

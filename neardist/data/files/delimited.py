@@ -8,10 +8,12 @@ from collections.abc import Iterator
 from contextlib import suppress
 from itertools import chain, islice
 
+import numpy as np
 import polars as pl
 
 from neardist._text import listing
 from neardist.data.files.cells import is_number
+from neardist.data.files.decoding import occurrences
 from neardist.data.files.dialect import WHITESPACE, option
 from neardist.data.files.grid import HEAD_ROWS, Chunk, Grid, Row, chunk_of, is_comment, tidied
 from neardist.errors import InputError
@@ -71,42 +73,55 @@ class Delimited(Grid):
 
     def chunks(self, first: int, width: int) -> Iterator[Chunk]:
         line, short = first, list[int]()
-        for text in chain(["".join(self._start.split("\n", first - 1)[first - 1 :])], self._rest):
-            count = text.count("\n")
-            frame = self._split(text, count, width)
-            if frame is not None:
+        opening = "".join(self._start.split("\n", first - 1)[first - 1 :])
+        for text in chain([opening], self._rest):
+            content = text.encode()
+            count = occurrences(content, "\n")
+            if (frame := self._split(content, count, width)) is not None:
                 yield Chunk(frame, pl.int_range(line, line + count, eager=True))
-            elif count:
-                rows = list(self._checked(_rows(text, line, self.delimiter), width, short))
+            elif rows := list(self._checked(_rows(text, line, self.delimiter), width, short)):
                 yield chunk_of(rows, width)
             line += count
         if short:
             self._notes.append(f"Row {listing(short)} ends early; its last cells count as missing.")
 
-    def _split(self, text: str, count: int, width: int) -> pl.DataFrame | None:
+    def _split(self, content: bytes, count: int, width: int) -> pl.DataFrame | None:
         """The fast road, for a chunk in which every line has all its cells or none."""
-        delimiter = self.delimiter
-        if not count or ("#" in text and (text.startswith("#") or "\n#" in text)):
+        delimiter, quoted = self.delimiter, b'"' in content
+        if not count or (b"#" in content and (content.startswith(b"#") or b"\n#" in content)):
             return None
         if delimiter == WHITESPACE:
-            words = pl.Series(text.split("\n")[:-1]).str.extract_all(_WORD)
-            text, delimiter = words.list.join("\t").str.join("\n").item() + "\n", "\t"
-        marks = text.count(delimiter)
-        if marks != (width - 1) * count and marks != (width - 1) * len(re.findall(r"(?m)^.", text)):
+            words = pl.Series(content.decode().split("\n")[:-1]).str.extract_all(_WORD)
+            content, delimiter = (words.list.join("\t").str.join("\n").item() + "\n").encode(), "\t"
+        marks, mark = occurrences(content, delimiter), delimiter.encode()
+        if marks != (width - 1) * count and marks != (width - 1) * len(
+            re.findall(rb"(?m)^.", content)
+        ):
             return None
-        if '"' in text and (f'{delimiter} "' in text or f'" {delimiter}' in text):
+        if quoted and b" " in content and (mark + b' "' in content or b'" ' + mark in content):
             return None
         # Polars refuses a long line, so with that many delimiters no line is short either, unless
         # quotes hide some of them.
         names = [str(j) for j in range(width)]
-        with suppress(pl.exceptions.PolarsError):
-            content = (delimiter.join(names) + "\n" + text).encode()
-            frame = pl.read_csv(content, separator=delimiter, infer_schema=False, quote_char='"')
-            hidden = '"' in text and any(
-                c.str.contains(delimiter, literal=True).any() for c in frame
-            )
-            if frame.height == count and not hidden:
-                return frame
+        content = delimiter.join(names).encode() + b"\n" + content
+        comma = set(self.numeric.values()) == {","} and delimiter != "," and b"." not in content
+        plain = {name for name, decimal in self.numeric.items() if comma or decimal == "."}
+        for numbers in (plain, set()) if plain else (plain,):
+            with suppress(pl.exceptions.PolarsError):
+                frame = pl.read_csv(
+                    content,
+                    separator=delimiter,
+                    schema={name: pl.Float64 if name in numbers else pl.String for name in names},
+                    null_values=["NA", "N/A", "."] if numbers else None,
+                    decimal_comma=comma,
+                )
+                texts = (column for column in frame if quoted and column.name not in numbers)
+                if frame.height != count or any(
+                    c.str.contains(delimiter, literal=True).any() for c in texts
+                ):
+                    return None
+                if not any(np.isinf(frame[name].to_numpy()).any() for name in numbers):
+                    return frame
         return None
 
     def _checked(self, rows: Iterator[Row], width: int, short: list[int]) -> Iterator[Row]:

@@ -1,7 +1,8 @@
 """`Grid`: the cells of a file as text, whatever its format."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from types import MappingProxyType
 from typing import NamedTuple
 
 import polars as pl
@@ -30,6 +31,8 @@ class Grid(ABC):
 
     delimiter: str | None = None
     named = False  # whether the format itself says that the first row holds the names
+    numeric: Mapping[str, str] = MappingProxyType({})
+    """Columns, with their decimal marks, that may come as doubles wherever all cells are plain."""
 
     @abstractmethod
     def head(self, count: int | None = HEAD_ROWS) -> list[Row]:

@@ -73,7 +73,7 @@ def _holds_numbers(row: Row) -> bool:
 
 def _values(rows: list[Row], entries: list[list[str]], dialect: Dialect) -> list[float]:
     text = pl.Series([cell for row in entries for cell in row], dtype=pl.String)
-    point, comma = (cells.numbers(text, mark) for mark in ".,")
+    point, comma = (cells.numbers(text, mark).fill_nan(None) for mark in ".,")
     if (
         dialect.decimal is None
         and point.null_count() == comma.null_count() == 0

@@ -72,7 +72,7 @@ class Selection:
         """The rows that meet the conditions, gaps and all."""
         seen: dict[str, dict[str, None]] = {name: {} for name in self._labels}
         count = 0
-        for chunk in self._reader.chunks():
+        for chunk in self._reader.chunks(self.columns):
             labels = [self._reader.labels(chunk, name) for name in self._labels]
             keep = pl.repeat(True, len(chunk.numbers), eager=True)
             for column in labels:

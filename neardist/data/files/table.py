@@ -5,6 +5,7 @@ from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 from itertools import chain
 
+import numpy as np
 import polars as pl
 
 from neardist._text import listing
@@ -29,7 +30,7 @@ class TableReader:
     """
 
     def __init__(self, grid: Grid, dialect: Dialect, notes: list[str]) -> None:
-        self.notes, self._dialect, self._delimiter = notes, dialect, grid.delimiter
+        self.notes, self._dialect, self._grid = notes, dialect, grid
         headers, first = find_layout(grid, dialect, notes)
         chunks = (chunk for chunk in grid.chunks(first, len(headers)) if len(chunk.numbers))
         if (start := next(chunks, None)) is None:
@@ -90,7 +91,7 @@ class TableReader:
             if votes["."] != votes[","]:
                 return votes.most_common(1)[0][0]
         cell = self._doubtful.get(name, "")
-        if "," in cell or (cell and self._delimiter == ";"):
+        if "," in cell or (cell and self._grid.delimiter == ";"):
             raise InputError(
                 f"In column {name!r}, {cell!r} could have decimals or be in the thousands. Name the "
                 "decimal mark with --decimal . or --decimal , (decimal= in Python)."
@@ -106,10 +107,11 @@ class TableReader:
 
     def first_numbers(self, name: str) -> Array:
         """The first values of a numeric column."""
-        return cells.numbers(self._samples[name], ".").drop_nulls().to_numpy()
+        return cells.numbers(self._samples[name], ".").drop_nulls().drop_nans().to_numpy()
 
-    def chunks(self) -> Iterator[Chunk]:
-        """The rows of data, for `numbers` and `labels` to read."""
+    def chunks(self, numbers: Iterable[str]) -> Iterator[Chunk]:
+        """The rows of data, of which these columns will go to `numbers` and others to `labels`."""
+        self._grid.numeric = {self._positions[name]: self._decimal(name) for name in numbers}
         return map(self._without_remarks, self._chunks)
 
     def frame(self, text: Iterable[str]) -> pl.DataFrame:
@@ -119,7 +121,7 @@ class TableReader:
         late = [name for name in self.names if name not in labels and self.is_empty(name)]
         numeric = set(self.numeric) - labels
         parts, rows = [], []
-        for chunk in self.chunks():
+        for chunk in self.chunks(numeric):
             parts.append(
                 pl.DataFrame(
                     [
@@ -142,22 +144,21 @@ class TableReader:
     def _without_remarks(self, chunk: Chunk) -> Chunk:
         """Drop empty rows, repeats of the header, and rows that hold nothing but one remark."""
         frame, numbers = chunk
-        suspects = pl.Series([True] * len(numbers))
-        if len(self.numeric) > 1:  # a number in either of two columns clears a row at once
-            for name in (self.numeric[0], self.numeric[-1]):
-                suspects &= ~frame[self._positions[name]].str.contains(
-                    r"^\s*-?[0-9.,]+\s*$"
-                ).fill_null(False)
-        else:
-            suspects = ~frame[self._positions[self.names[-1]]].str.contains(r"[0-9]").fill_null(
-                False
+        suspects = pl.repeat(True, len(numbers), eager=True)
+        for name in self.numeric[:1] + self.numeric[-1:]:  # a number in either clears a row at once
+            column = frame[self._positions[name]]
+            is_text = column.dtype == pl.String
+            suspects &= (
+                ~column.str.contains(r"^\s*-?[0-9.,]+\s*$").fill_null(False)
+                if is_text
+                else column.is_null()
             )
         dropped, remarks = [], []
         indices = suspects.arg_true()
         for index, row in zip(
             indices, frame.select(self._positions.values())[indices].iter_rows(), strict=True
         ):
-            filled = [text for cell in row if cell and (text := cells.tidy(cell))]
+            filled = [text for cell in row if cell is not None and (text := cells.tidy(str(cell)))]
             repeated = len(filled) > 1 and filled == self.names[-len(filled) :]
             remark = len(filled) == 1 < len(self.names) and row[0] and self._is_remark(filled[0])
             if not filled or repeated or remark:
@@ -181,7 +182,9 @@ class TableReader:
     def _without_total(self, chunk: Chunk) -> Chunk:
         frame, numbers = chunk
         while len(numbers) > 2 and any(
-            cell and _TOTAL.fullmatch(cell.strip()) and (frame[j] == cell).sum() == 1
+            isinstance(cell, str)
+            and _TOTAL.fullmatch(cell.strip())
+            and (frame[j] == cell).sum() == 1
             for j, cell in frame.row(-1, named=True).items()
         ):
             self.notes.append(f"Skipped as a total or an average: row {numbers[-1]}.")
@@ -190,26 +193,32 @@ class TableReader:
 
     def numbers(self, chunk: Chunk, name: str) -> pl.Series:
         """A column as doubles, with null for a gap. Any other cell is an error."""
-        text, decimal = chunk.cells[self._positions[name]], self._decimal(name)
-        if name in self._units:
-            text = cells.without_unit(text, self._units[name])
-        values = cells.numbers(text, decimal)
+        column, decimal = chunk.cells[self._positions[name]], self._decimal(name)
+        is_text = column.dtype == pl.String
+        values = self._parsed(column, name, decimal, chunk.numbers) if is_text else column
+        if is_text or np.isnan(values.to_numpy()).any():
+            values = values.fill_nan(None)
         if self._dialect.na:
             codes = cells.numbers(pl.Series(self._dialect.na), decimal).drop_nulls().to_list()
             values = values.set(values.is_in(codes).fill_null(False), None)
-        if len(unread := (values.is_null() | values.is_infinite()).fill_null(True).arg_true()):
-            rest = cells.stripped(text.gather(unread))
-            coded = cells.numbers(rest, decimal).is_finite().fill_null(False)
-            if len(wrong := (~cells.gaps(rest, self._gaps) & ~coded).arg_true()):
-                cell, row = rest[wrong[0]], chunk.numbers[unread[wrong[0]]]
-                advice = f"or, if it stands for a missing value, say so with {option('na')}"
-                if cells.is_number(cell) and re.search("[.,]", cell):
-                    advice = f"or, if the decimal mark is not {decimal!r}, see {option('decimal')}"
-                raise InputError(
-                    f"Row {row}, column {name!r}: {cell!r} is not a finite number. Correct it, {advice}."
-                )
-            values = values.scatter(unread, None)
         return values.alias(name)
+
+    def _parsed(self, text: pl.Series, name: str, decimal: str, rows: pl.Series) -> pl.Series:
+        if name in self._units:
+            text = cells.without_unit(text, self._units[name])
+        values = cells.numbers(text, decimal)
+        if not len(unread := np.flatnonzero(~np.isfinite(values.to_numpy()))):
+            return values
+        rest = cells.stripped(text.gather(unread))
+        if len(wrong := (~cells.gaps(rest, self._gaps)).arg_true()):
+            cell, row = rest[wrong[0]], rows[int(unread[wrong[0]])]
+            advice = f"if it stands for a missing value, say so with {option('na')}"
+            if cells.is_number(cell) and re.search("[.,]", cell):
+                advice = f"if the decimal mark is not {decimal!r}, see {option('decimal')}"
+            raise InputError(
+                f"Row {row}, column {name!r}: {cell!r} is not a finite number. Correct it or, {advice}."
+            )
+        return values.scatter(unread, None)
 
     def labels(self, chunk: Chunk, name: str) -> pl.Series:
         """A column as text, with null for a gap. In a numeric column, 1 and 1.0 are one label."""
