@@ -35,13 +35,20 @@ def whole_number(name: str, value: Any, least: int, most: int) -> int:
     if type(value) is not int:
         real = isinstance(value, numbers.Real) and not isinstance(value, bool)
         if not real or not abs(value) < np.inf or value != int(value):
-            raise InputError(f"{name}={reprlib.repr(value)} must be a whole number.")
+            raise InputError(f"{_named(name, reprlib.repr(value))} must be a whole number.")
         value = int(value)
     if value < least:
-        raise InputError(f"{name}={value} must be at least {least}.")
+        raise InputError(f"{_named(name, value)} must be at least {least}.")
     if value > most:
-        raise InputError(f"{name}={Decimal(value):,.16g} is past the limit of {most:,}.")
+        raise InputError(
+            f"{_named(name, f'{Decimal(value):,.16g}')} is past the limit of {most:,}."
+        )
     return int(value)
+
+
+def _named(name: str, value: object) -> str:
+    """``p=3`` for an argument; "The number of groups, 3," for a quantity named in words."""
+    return f"{name[0].upper()}{name[1:]}, {value}," if " " in name else f"{name}={value}"
 
 
 def probability(name: str, value: Any) -> float:

@@ -5,8 +5,10 @@ from typing import Annotated
 import typer
 
 from neardist import __version__
-from neardist.cli import data_commands, theory_commands
+from neardist.cli import data_commands, repeated_commands, theory_commands
 from neardist.cli.options import with_option_groups
+
+COMMANDS = (*data_commands.COMMANDS, *repeated_commands.COMMANDS, *theory_commands.COMMANDS)
 
 app = typer.Typer(
     add_completion=False,
@@ -39,5 +41,5 @@ def _overview(
     """
 
 
-for _command in (*data_commands.COMMANDS, *theory_commands.COMMANDS):
+for _command in COMMANDS:
     app.command(_command.__name__.replace("_", "-"))(with_option_groups(_command))

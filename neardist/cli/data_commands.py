@@ -1,6 +1,6 @@
 """The commands that test the data in a file."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Annotated, Any
 
 import polars as pl
@@ -8,7 +8,6 @@ from typer import Option
 
 import neardist as nd
 from neardist import plots
-from neardist._text import aligned
 from neardist.cli.language import parse_hypothesis, parse_matrix, parse_numbers, parse_range
 from neardist.cli.options import (
     Illustrated,
@@ -17,28 +16,13 @@ from neardist.cli.options import (
     Simulation,
     Source,
     option,
-    split_names,
 )
-from neardist.cli.output import emit, emit_result, save_picture
-from neardist.data.files.table import find_column
-from neardist.data.repeated import repeated_measures
+from neardist.cli.output import emit_result, report_lrt, save_picture
 from neardist.data.samples import Samples
 from neardist.errors import InputError
-from neardist.inference.result import provenance
 
 Periods = Annotated[int | None, option("K", "Cut the rows into K consecutive periods.")]
 _MATRIX = "as a file, or typed: '100,50;50,100'."
-
-
-def _report(output: Illustrated, result: Any) -> None:
-    def draw(density: Any, *matrices: Any) -> None:
-        if not isinstance(result, nd.LRTResult):
-            raise InputError("--plot draws one test, and there are several terms here.")
-        plots.null_density(result, ax=density).set_title(result.name, parse_math=False)
-        plots.covariance_fit(result, axes=matrices)
-
-    save_picture(output.plot, (5.5, 3.5, 3.5), draw)
-    emit_result(output, result)
 
 
 def sphericity(source: Source, how: Likelihood, output: Illustrated) -> None:
@@ -49,7 +33,7 @@ def sphericity(source: Source, how: Likelihood, output: Illustrated) -> None:
     \b
     Example: neardist sphericity frets.csv
     """
-    _report(output, nd.sphericity(source.summaries(), **how.keywords()))
+    report_lrt(output, nd.sphericity(source.summaries(), **how.keywords()))
 
 
 def independence(
@@ -66,7 +50,7 @@ def independence(
     Example: neardist independence frets.csv --sizes 2,2
     """
     counts = None if sizes is None else parse_range("--sizes", sizes)
-    _report(output, nd.independence(source.summaries(), counts, **how.keywords()))
+    report_lrt(output, nd.independence(source.summaries(), counts, **how.keywords()))
 
 
 def compound_symmetry(source: Source, how: Likelihood, output: Illustrated) -> None:
@@ -75,7 +59,7 @@ def compound_symmetry(source: Source, how: Likelihood, output: Illustrated) -> N
     \b
     Example: neardist compound-symmetry frets.csv --columns l1,l2
     """
-    _report(output, nd.compound_symmetry(source.summaries(), **how.keywords()))
+    report_lrt(output, nd.compound_symmetry(source.summaries(), **how.keywords()))
 
 
 def circularity(source: Source, how: Likelihood, output: Illustrated) -> None:
@@ -84,7 +68,7 @@ def circularity(source: Source, how: Likelihood, output: Illustrated) -> None:
     \b
     Example: neardist circularity frets.csv --columns l1,b1,b2,l2
     """
-    _report(output, nd.circularity(source.summaries(), **how.keywords()))
+    report_lrt(output, nd.circularity(source.summaries(), **how.keywords()))
 
 
 def covariance_equals(
@@ -100,7 +84,7 @@ def covariance_equals(
     """
     samples = source.summaries()
     matrix = parse_matrix("--sigma0", sigma0, samples.columns)
-    _report(output, nd.covariance_equals(samples, matrix, **how.keywords()))
+    report_lrt(output, nd.covariance_equals(samples, matrix, **how.keywords()))
 
 
 def box_m(source: Source, how: Likelihood, output: Illustrated, periods: Periods = None) -> None:
@@ -109,7 +93,7 @@ def box_m(source: Source, how: Likelihood, output: Illustrated, periods: Periods
     \b
     Example: neardist box-m iris.csv --by species
     """
-    _report(output, nd.box_m(_groups(source, periods), periods=periods, **how.keywords()))
+    report_lrt(output, nd.box_m(_groups(source, periods), periods=periods, **how.keywords()))
 
 
 def manova(source: Source, how: Likelihood, output: Illustrated) -> None:
@@ -118,7 +102,7 @@ def manova(source: Source, how: Likelihood, output: Illustrated) -> None:
     \b
     Example: neardist manova iris.csv --by species
     """
-    _report(output, nd.manova(_groups(source, None), **how.keywords()))
+    report_lrt(output, nd.manova(_groups(source, None), **how.keywords()))
 
 
 def hotelling(
@@ -132,7 +116,8 @@ def hotelling(
         bool,
         Option(
             "--paired",
-            help="Pair the rows of two groups in order; without --by, the first half of the columns with the second.",
+            help="Pair the rows of two groups in order; without --by, the first half of the "
+            "columns with the second.",
         ),
     ] = False,
 ) -> None:
@@ -143,7 +128,7 @@ def hotelling(
     """
     vector = None if mean is None else parse_numbers("--mean", mean)
     if not paired:
-        _report(output, nd.hotelling(source.summaries(), vector, **how.keywords()))
+        report_lrt(output, nd.hotelling(source.summaries(), vector, **how.keywords()))
         return
     with source.selection() as selection:
         frame, names = pl.concat(selection.frames()), selection.columns
@@ -159,7 +144,9 @@ def hotelling(
     result = nd.hotelling(
         data, vector, paired=True, groups=labels, nan_policy="omit", **how.keywords()
     )
-    _report(output, replace(result, columns=tuple(names), notes=(*selection.notes, *result.notes)))
+    report_lrt(
+        output, replace(result, columns=tuple(names), notes=(*selection.notes, *result.notes))
+    )
 
 
 def lrt(
@@ -189,86 +176,7 @@ def lrt(
         None if alternative is None else parse_hypothesis(alternative),
     )
     steps = [parse_hypothesis(text) for text in chain] if chain else None
-    _report(output, nd.lrt(source.summaries(), *hypotheses, chain=steps, **how.keywords()))
-
-
-@dataclass
-class Repeated:
-    """The design of repeated measures."""
-
-    subject: Annotated[str | None, option("COLUMN", "Long data: who was measured.")] = None
-    within: Annotated[
-        list[str] | None,
-        option(
-            "FACTOR",
-            "Long data: the within factors' columns. Wide data: their sizes, the last varying fastest, as phase=3,hour=5.",
-        ),
-    ] = None
-    value: Annotated[str | None, option("COLUMN", "Long data: the measurements.")] = None
-    contrasts: Annotated[
-        str | None, option("ROWS", "The contrasts to test, as '1,-1,0;1,1,-2'.")
-    ] = None
-
-    def read(self, source: Source) -> tuple[Samples[Any], dict[str, Any]]:
-        """Wide summaries, and the keywords that describe them to `mauchly`."""
-        contrasts = None if self.contrasts is None else parse_numbers("--contrasts", self.contrasts)
-        if self.subject is None and self.value is None:
-            pairs = [text.partition("=") for text in split_names(self.within, ())]
-            if not all(size for _, _, size in pairs):
-                raise InputError(
-                    "--within needs --subject and --value for long data, or sizes such as hour=5 for wide data."
-                )
-            factors = {name: parse_range("--within", size)[0] for name, _, size in pairs}
-            return source.summaries(), {"within": factors or None, "contrasts": contrasts}
-        if not (self.subject and self.within and self.value) or source.columns:
-            raise InputError(
-                "Long data need --subject, --within and --value, and take no --columns."
-            )
-        with replace(source, columns=[self.value]).selection(
-            [self.subject, *self.within]
-        ) as selection:
-            frame = pl.concat(selection.frames())
-        subject, within = (
-            [find_column(frame.columns, name) for name in split_names(given, frame.columns)]
-            for given in ([self.subject], self.within)
-        )
-        for name in within:  # levels that are numbers go in order of size
-            if (numbers := frame[name].cast(pl.Int64, strict=False)).null_count() == 0:
-                frame = frame.with_columns(numbers)
-        samples, factors = repeated_measures(
-            frame, subject, within, selection.columns[0], selection.by or None, None, "omit"
-        )
-        samples = replace(samples, notes=(*selection.notes, *samples.notes))
-        return samples, {"within": factors if len(factors) > 1 else None, "contrasts": contrasts}
-
-
-def mauchly(source: Source, design: Repeated, how: Likelihood, output: Illustrated) -> None:
-    """Are repeated measures spherical? With the epsilons.
-
-    The data are wide, with a column per level, or long, with --subject, --within and --value.
-
-    \b
-    Example: neardist mauchly frets.csv --within son=2,measure=2
-    """
-    samples, keywords = design.read(source)
-    _report(output, nd.mauchly(samples, **keywords, **how.keywords()))
-
-
-def epsilons(source: Source, design: Repeated, output: Output) -> None:
-    """The sphericity corrections alone, for any number of subjects.
-
-    \b
-    Example: neardist epsilons frets.csv
-    """
-    samples, keywords = design.read(source)
-    found = nd.epsilons(samples, **keywords)
-    terms = {"within": found} if isinstance(found, tuple) else found
-    rows = [["term", "Greenhouse-Geisser", "Huynh-Feldt", "lower bound"]]
-    rows += [[term, *(f"{value:.6f}" for value in values)] for term, values in terms.items()]
-    facts = provenance(samples)
-    dropped = [f"{samples.omitted} incomplete subjects were dropped."] * bool(samples.omitted)
-    text = "\n".join(aligned(rows) + [f"Note: {note}" for note in (*dropped, *samples.notes)])
-    emit(output, text, {"terms": dict(terms), **facts}, rows)
+    report_lrt(output, nd.lrt(source.summaries(), *hypotheses, chain=steps, **how.keywords()))
 
 
 def jennrich(
@@ -342,15 +250,14 @@ def dependent_covariances(
 def _groups(source: Source, periods: int | None) -> Samples[Any]:
     if periods is None and not source.by:
         raise InputError(
-            "This test compares groups, and there is only one group: name the grouping column with --by."
+            "This test compares groups, and there is only one group: name the grouping column "
+            "with --by."
         )
     return source.summaries() if periods is None else source.rows()
 
 
 COMMANDS = (
     sphericity,
-    mauchly,
-    epsilons,
     independence,
     compound_symmetry,
     circularity,

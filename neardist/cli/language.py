@@ -245,7 +245,8 @@ class _Parser:
         kind, word, position = self._tokens[self._at]
         found = "the end" if kind == "end" else repr(word[:40])
         return InputError(
-            f"In {self._text[:200]!r}, character {position + 1}: expected {expected}, but found {found}."
+            f"In {self._text[:200]!r}, character {position + 1}: expected {expected}, but found "
+            f"{found}."
         )
 
 

@@ -8,10 +8,12 @@ from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
+from neardist import plots
 from neardist._checks import optional_module
 from neardist._text import probability_text
-from neardist.cli.options import Output
+from neardist.cli.options import Illustrated, Output
 from neardist.errors import InputError
+from neardist.inference.lrt import LRTResult
 from neardist.inference.result import Result, plain
 
 Rows = Sequence[Sequence[object]]
@@ -83,6 +85,17 @@ def emit_result(output: Output, result: Result | Mapping[str, Result]) -> None:
         dropped = [f"{results[0].omitted} incomplete rows were dropped."] * bool(results[0].omitted)
         for note in (*dropped, *results[0].notes):
             print(printable(note), file=sys.stderr)
+
+
+def report_lrt(output: Illustrated, result: Any) -> None:
+    def draw(density: Any, *matrices: Any) -> None:
+        if not isinstance(result, LRTResult):
+            raise InputError("--plot draws one test, and there are several terms here.")
+        plots.null_density(result, ax=density).set_title(result.name, parse_math=False)
+        plots.covariance_fit(result, axes=matrices)
+
+    save_picture(output.plot, (5.5, 3.5, 3.5), draw)
+    emit_result(output, result)
 
 
 def printable(text: str) -> str:

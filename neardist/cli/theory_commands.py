@@ -217,7 +217,7 @@ def power(
         ]
         for x in points
     ]
-    title = f"Power at level {alpha:g} ({method} critical values, {points[0].replicates:,} simulated samples)"
+    title = f"Power at level {alpha:g} ({method} critical values, {points[0].replicates:,} samples)"
     emit(
         output,
         "\n".join([title, "", *aligned(rows)]),

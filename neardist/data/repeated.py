@@ -13,7 +13,8 @@ from neardist._checks import one_of, whole_number
 from neardist._text import listing
 from neardist._types import Array
 from neardist.data.frames import Frame, is_frame
-from neardist.data.samples import Samples, as_list, encode, summarize
+from neardist.data.labels import encode
+from neardist.data.samples import Samples, as_list, summarize
 from neardist.data.summary import Summary
 from neardist.errors import InputError
 
@@ -68,7 +69,8 @@ def _from_long(
     if (counts := np.bincount(places)).max() > 1:
         person, cell = divmod(int(counts.argmax()), len(names))
         raise InputError(
-            f"Subject {people[person]!r} has {counts.max()} rows for level {names[cell]!r}, and may "
+            f"Subject {people[person]!r} has {counts.max()} rows for level {names[cell]!r}, and "
+            "may "
             "have one. Is a within factor missing, or are subjects numbered anew in each group?"
         )
     wide = np.full((len(people), len(names)), np.nan, dtype=values.dtype)

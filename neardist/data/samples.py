@@ -1,6 +1,6 @@
 """From whatever a user passes as ``data`` to checked rows or summaries, one per group."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any, Generic, TypeVar
 
@@ -11,7 +11,8 @@ from neardist._checks import numeric_array, one_of, whole_number
 from neardist._linalg import EPSILON
 from neardist._text import listing
 from neardist._types import Array
-from neardist.data.frames import Frame, is_frame, is_gap
+from neardist.data.frames import Frame, is_frame
+from neardist.data.labels import case_warnings, encode, label_columns, names_columns
 from neardist.data.summary import Summary, resolution
 from neardist.errors import InputError
 
@@ -169,12 +170,12 @@ def _one_table(
 def _from_frame(data: Any, groups: Any, columns: Any) -> tuple[Samples[Array], list[Any]]:
     frame = Frame(data)
     grouping: list[Any] = []
-    if groups is not None and (np.isscalar(groups) or _names_columns(groups, frame)):
+    if groups is not None and (np.isscalar(groups) or names_columns(groups, frame)):
         grouping = as_list(groups)
         frame.require("groups", grouping)
         keys = [frame.labels(name) for name in grouping]
     else:
-        keys = _label_columns(groups)
+        keys = label_columns(groups)
     names = None if columns is None else _distinct(as_list(columns))
     used, notes = frame.variables(names, grouping)
     table = Samples(
@@ -184,15 +185,6 @@ def _from_frame(data: Any, groups: Any, columns: Any) -> tuple[Samples[Array], l
         resolution=max(spacing for _, spacing in used.values()),
     )
     return table, keys
-
-
-def _names_columns(groups: Any, frame: Frame) -> bool:
-    """Tell a list of grouping columns from a list with a label per row."""
-    if not isinstance(groups, list | tuple):
-        return False
-    if len(groups) == len(frame):
-        return all(name in frame.names for name in groups) and len(set(groups)) == len(groups)
-    return len(groups) <= len(frame.names)
 
 
 def _from_array(data: Any, groups: Any, columns: Any) -> tuple[Samples[Array], list[Any]]:
@@ -206,49 +198,7 @@ def _from_array(data: Any, groups: Any, columns: Any) -> tuple[Samples[Array], l
     if columns is not None:
         indices = _indices(columns, None, rows.shape[-1])
         rows, names = rows[..., indices], tuple(map(str, indices))
-    return Samples((rows,), columns=names, resolution=resolution(data)), _label_columns(groups)
-
-
-def _label_columns(groups: Any) -> list[Any]:
-    """Labels given apart from the data, as one list per grouping variable."""
-    if groups is None:
-        return []
-    if is_frame(groups):
-        frame = Frame(groups)
-        return [frame.labels(name) for name in frame.names]
-    if isinstance(groups, np.ndarray):
-        return list(np.atleast_2d(groups.T).tolist())
-    try:
-        return [list(groups)]
-    except TypeError:
-        raise InputError(f"groups={groups!r} must be a column name or a label per row.") from None
-
-
-def encode(keys: list[Any], nobs: int) -> tuple[Array, list[str] | None]:
-    """Number the groups by first appearance; a row with a missing label gets -1."""
-    if not keys:
-        return np.zeros(nobs, dtype=int), None
-    if len(keys[0]) != nobs:
-        raise InputError(f"groups has {len(keys[0])} labels, but data has {nobs} rows.")
-    rows = list(zip(*keys, strict=True))
-    try:
-        levels = [level for level in dict.fromkeys(rows) if not any(map(is_gap, level))]
-    except TypeError:
-        raise InputError("groups must hold one label per row, such as a string.") from None
-    numbers = {level: code for code, level in enumerate(levels)}
-    codes = np.array([numbers.get(row, -1) for row in rows], dtype=int)
-    return codes, [", ".join(map(str, level)) for level in levels]
-
-
-def case_warnings(name: str, labels: Iterable[str]) -> list[str]:
-    spellings: dict[str, list[str]] = {}
-    for label in labels:
-        spellings.setdefault(label.strip().casefold(), []).append(repr(label))
-    alike = [" and ".join(group) for group in spellings.values() if len(group) > 1]
-    warning = (
-        f"Warning: in {name}, {listing(alike)} differ only in case or spacing, and were kept apart."
-    )
-    return [warning] if alike else []
+    return Samples((rows,), columns=names, resolution=resolution(data)), label_columns(groups)
 
 
 def _complete_rows(

@@ -185,14 +185,13 @@ class Distribution(ABC):
         end = self.support()[1]
         if isinstance(x, float | int) and 0 < x < end and x < 1e308:
             value = self._log(kind, float(x))
-            return value if log else math.exp(value) if value < 709.78 else math.inf
+            return value if log else float(np.exp(value)) if -708 < value < 709 else _exp(value)
         points = real_array("x", x)
         below, above = _OUTSIDE[kind]
         logs = np.where(points <= 0, below, np.where(points >= end, above, np.nan))
         inside = ((points >= 0) if kind == "pdf" else (points > 0)) & (points < end)
         logs[inside] = self._logs(kind, points[inside])
-        with np.errstate(over="ignore", under="ignore"):
-            return unwrapped(logs if log else np.exp(logs, out=logs))
+        return unwrapped(logs) if log else _exp(logs)
 
     def _precise(self, ctx: Context, kind: Kind, x: Precise, digits: int, log: bool) -> Precise:
         if ctx.isnan(x):
@@ -254,6 +253,11 @@ class Distribution(ABC):
 
 # The log of each function below and above the support.
 _OUTSIDE = {"cdf": (-math.inf, 0.0), "sf": (0.0, -math.inf), "pdf": (-math.inf, -math.inf)}
+
+
+def _exp(logs: Array | float) -> Values:
+    with np.errstate(over="ignore", under="ignore"):
+        return unwrapped(np.asarray(np.exp(logs)))
 
 
 def _probabilities(name: str, value: Any) -> Array:

@@ -28,11 +28,13 @@ class Interval(NamedTuple):
     upper: Precise
 
     def __contains__(self, value: object) -> bool:
-        return (
-            fraction("lower", self.lower)
-            <= fraction("value", value)
-            <= fraction("upper", self.upper)
+        import mpmath
+
+        top, bottom = (
+            (value, 1) if hasattr(value, "_mpf_") else fraction("value", value).as_integer_ratio()
         )
+        lower, upper = (mpmath.fmul(end, bottom, exact=True) for end in (self.lower, self.upper))
+        return bool(lower <= top <= upper)
 
     def __repr__(self) -> str:
         import mpmath

@@ -13,9 +13,10 @@ from neardist.errors import AccuracyError, InputError
 
 # Working precisions, in digits. The first stands for double precision, less the rounding that a
 # characteristic function with many factors gathers.
-_LADDER = (13, 45, 90, 180, 330)
+_LADDER = (13, 25, 50, 100, 200, 330)
 _STEP = 0.5  # in log t, before halving
-_NEGLIGIBLE = 1e-6  # of the integrand's peak
+_NEGLIGIBLE = 1e-5  # of the integrand's peak: what is left out
+_MINOR = 3e-4  # what is left on the coarse grid
 _MOST_NODES = 20_000
 
 
@@ -112,7 +113,7 @@ class _Characteristic:
 
 def _integral(a: _Characteristic, b: _Characteristic, digits: int) -> float | None:
     """The trapezoid rule in log t. None if the integrand is lost in the rounding of `digits`."""
-    with working_precision(digits + 5) as ctx:
+    with working_precision(digits + 3) as ctx:
 
         def evaluate(log_t: Array) -> tuple[Array, Array]:
             """The integrand, and the size of what was subtracted."""
@@ -161,16 +162,18 @@ def _cover(
 
 
 def _refine(evaluate: Callable[[Array], tuple[Array, Array]], nodes: Array, values: Array) -> float:
-    alive = np.flatnonzero(values > _NEGLIGIBLE * values.max())
-    left, intervals = nodes[alive[0]] - _STEP, int(alive[-1] - alive[0]) + 2
+    alive = np.flatnonzero(values > _MINOR * values.max())
+    first, last = max(alive[0] - 1, 0), min(alive[-1] + 1, len(nodes) - 1)
+    left, intervals = nodes[first], int(last - first)
     step, total, change = _STEP, _STEP * values.sum(), math.inf
+    outside = total - np.trapezoid(values[first : last + 1], dx=_STEP)
     while intervals < _MOST_NODES:
         middles, _ = evaluate(left + step * (np.arange(intervals) + 0.5))
         step, intervals = step / 2, 2 * intervals
-        correction = step * middles.sum() - total / 2
+        correction = step * middles.sum() - (total - outside) / 2
         total += correction
         change, before = abs(correction) / total, change
-        if change < 1e-4 and before < 1e-2:
+        if change < 1e-5 or (change < 2e-4 and before < 1e-2):
             return float(total / math.pi)
     raise AccuracyError(
         f"Delta is about {total / math.pi:.1g}, but 3 digits were not reached with {intervals} "

@@ -6,7 +6,7 @@ Gamma(k, rate_j) and a Gamma(r, rate) variable, and f_0, Q the density and upper
 
     pdf(x) = A_0 f_0(x) + sum A_jk f_jk(x),
     sf(x)  = Q(x) + sum (A_jk + A_j,k+1 + ...) f_jk(x) / rate_j,
-    f_jk(x) = rate_j^k rate^r exp(-rate_j x) x^(k+r-1) 1F1(r; k + r; (rate_j - rate) x) / Gamma(k + r).
+    f_jk(x) = rate_j^k rate^r exp(-rate_j x) x^(k+r-1) 1F1(r; k+r; (rate_j - rate) x) / Gamma(k+r).
 
 The terms are huge and alternate, so the working precision is found by trial.
 """
@@ -21,7 +21,7 @@ from neardist._precision import precise, working_precision
 from neardist._types import Context, Precise
 from neardist.distributions.base import Point
 
-# Past these the sums take many seconds, while the contour integral, which does not cancel, is quick.
+# Past these the sums take many seconds; the contour integral does not cancel, and is quick.
 _MOST_DIGITS = 1500
 _MOST_TERMS = 1500
 

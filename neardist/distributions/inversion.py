@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from neardist._precision import working_precision
+from neardist._precision import precise, working_precision
 from neardist._types import Array, Context, Precise
 from neardist.distributions.base import Kind, Point
 from neardist.distributions.contour import Contour
@@ -154,12 +154,14 @@ class Inverted(Searched):
         return log_tail, x * density / abs(tail) * math.exp(min(log_own - log_tail, 700))
 
     def _point(self, ctx: Context, x: Precise, digits: int) -> Point:
-        if x == 0:
-            log_density = self._log_density_at_zero()
-            if math.isinf(log_density):
-                return Point(ctx.zero, ctx.one, ctx.exp(log_density))
-            x = self._panels.least * ctx.mpf(10) ** -digits
-        return self._inverter.point(ctx, x, digits)
+        edge = self._panels.least * ctx.mpf(10) ** -digits
+        if x >= edge:
+            return self._inverter.point(ctx, x, digits)
+        # From here down the cdf is a power of x, to all the digits asked for.
+        nu = precise(ctx, self._panels.transform.exact_half_df)
+        cdf, _, pdf = self._inverter.point(ctx, edge, digits)
+        cdf *= (x / edge) ** nu
+        return Point(cdf, 1 - cdf, pdf * (x / edge) ** (nu - 1) if x or nu >= 1 else ctx.inf)
 
     def _moment(self, ctx: Context, order: int) -> Precise:
         return self._panels.transform.moments(ctx, order)[-1]

@@ -78,7 +78,7 @@ def tuned_rates(
 def real_roots(ctx: Context, coefficients: Sequence[Precise], centre: Precise) -> list[Precise]:
     """The real roots, in increasing order, of a polynomial whose roots cluster about `centre`.
 
-    Shifted and scaled to the cluster, it is fit for double precision; Newton's method then polishes.
+    Shifted and scaled to the cluster, it suits double precision; Newton's method then polishes.
     """
     shifted = list(coefficients)
     degree = len(shifted) - 1

@@ -54,9 +54,10 @@ class _OfGammaRatio(Transformed):
             width, norm = ctx.sqrt(1 / (a + 1) + 1 / (b + 1)), ctx.log(ctx.beta(a, b))
 
             def term(u: Precise) -> Precise:
-                w = ctx.exp(log_w := centre + width * ctx.sinh(u))
+                stretch = ctx.exp(-u - 1)  # to the left the integrand falls only like w^a
+                w = ctx.exp(log_w := centre + width * (u - stretch))
                 exponent = a * log_w - (a + b) * ctx.log(1 + w) + z * self._of_ratio(w) - norm
-                return ctx.exp(exponent) * width * ctx.cosh(u) if exponent.real > -1e9 else 0
+                return ctx.exp(exponent) * width * (1 + stretch) if exponent.real > -1e9 else 0
 
             return _trapezoid(ctx, term, tolerance)
 
@@ -120,7 +121,7 @@ class ScaledBeta(_OfGammaRatio):
 
 
 def _trapezoid(ctx: Context, term: Any, tolerance: Precise) -> Precise:
-    """Integrate over the whole line a function that peaks near 0 and falls doubly exponentially."""
+    """Integrate over the whole line a function that peaks near 0 and falls fast."""
     step = ctx.mpf(0.5)
     total = term(ctx.zero)
     size, ends = abs(total), []
@@ -135,7 +136,7 @@ def _trapezoid(ctx: Context, term: Any, tolerance: Precise) -> Precise:
         middles = ctx.fsum(term(left + (j + 0.5) * step) for j in range(intervals))
         change, total = abs(middles - total) * step, total + middles
         step, intervals = step / 2, 2 * intervals
-        if change <= tolerance**0.75 * size:  # the error is about the square of the change
+        if change <= tolerance**0.6 * size:  # the error is about the square of the change
             return total * step
     raise AccuracyError(
         f"The characteristic function of Box's F did not settle below {ctx.nstr(change, 2)}. Try "

@@ -49,10 +49,10 @@ class _Contour:
         self._transform, self._digits, self._upper = panels.transform, digits, index >= 0
         decades = (index + 0.5) * panels.width / math.log(10)
         guard = max(0.0, decades + math.log10(panels.mean * panels.transform.pole))
-        if max(guard, -decades) > _MOST_GUARD:
+        if guard > _MOST_GUARD:
             raise AccuracyError(
-                f"x is about 1e{decades:.0f} times the mean, and tails are computed only from "
-                f"1e-{_MOST_GUARD} to 1e{_MOST_GUARD} times it."
+                f"x is about 1e{decades:.0f} times the mean, and tails are computed only up to "
+                f"1e{_MOST_GUARD} times it."
             )
         self._working = digits + 8 + math.ceil(guard + math.log10(panels.transform.sharpness))
         with working_precision(self._working) as ctx:
@@ -92,7 +92,7 @@ class _Contour:
             nodes.append(node := self._node(ctx, step, j))
             size = ctx.mag(node[2] * ctx.exp(-node[0].real * x))
             largest = max(largest, size)
-            quiet = quiet + 1 if size < largest - 3.33 * self._digits - 10 else 0
+            quiet = quiet + 1 if largest - size > 3.33 * self._digits + 10 else 0
             if quiet == 2:
                 break
             if j * step > 20:

@@ -38,6 +38,10 @@ class Transform:
         self.half_df, self.least_scale = double.half_df, double.least_scale
         self.sharpness = max(double.half_df, double.pole_order) + 1
 
+    @property
+    def exact_half_df(self) -> Fraction:
+        return Fraction(self._product.df, 2)
+
     def slope(self, s: float, y: float) -> tuple[float, float]:
         """K' and, roughly, K'' at the real point s = pole - y."""
         return self._double.slope(y)

@@ -17,6 +17,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from fractions import Fraction
 from functools import cached_property, lru_cache
+from itertools import islice
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -133,12 +134,11 @@ def compare_models(
     if flag("modified", modified):
         weights = outer._residual_df(sizes)
     comparison = Comparison(inner, outer, sizes, weights, field)
-    wide, narrow = comparison.sides
     if reason := why_not_nested(inner, outer):
         raise InputError(
             f"The null {inner!r} is not nested in the alternative {outer!r}: {reason}."
         )
-    if _same(wide, narrow):
+    if _same(*comparison.sides):
         advice = " There is only one group: are the groups missing?" if len(sizes) == 1 else ""
         raise InputError(
             f"The null {inner!r} and the alternative {outer!r} are the same hypothesis for "
@@ -212,12 +212,17 @@ def _distribution(alternative: Side, null: Side, real_parts: int) -> ExactDistri
     return ExactDistribution(GammaProduct._of(2, counts, powers), scale=scale)
 
 
+def per_group(nobs: Any) -> tuple[Any, ...]:
+    """`nobs` with one entry per group."""
+    if isinstance(nobs, int | str) or not np.iterable(nobs):
+        return (nobs,)
+    entries = tuple(islice(nobs, _limits.GROUPS + 1))
+    whole_number("the number of groups in nobs", len(entries), 1, _limits.GROUPS)
+    return entries
+
+
 def checked_sizes(nobs: Any) -> tuple[int, ...]:
-    """`nobs` as one size per group."""
-    several = not isinstance(nobs, int | str) and np.iterable(nobs)
-    sizes = tuple(nobs) if several else (nobs,)
-    whole_number("the number of groups in nobs", len(sizes), 1, _limits.GROUPS)
-    return tuple(whole_number("nobs", size, 1, _limits.OBSERVATIONS) for size in sizes)
+    return tuple(whole_number("nobs", size, 1, _limits.OBSERVATIONS) for size in per_group(nobs))
 
 
 def null_distribution(

@@ -68,7 +68,8 @@ class Explanation:
             ("  of the alternative", _counted(self.alternative_components)),
             (
                 "Parameters",
-                f"{self.parameters} within {self.alternative_parameters}, means included: df = {self.df}",
+                f"{self.parameters} within {self.alternative_parameters}, means included: df = "
+                f"{self.df}",
             ),
             (
                 "Smallest sample",

@@ -4,8 +4,6 @@ from fractions import Fraction
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
-import numpy as np
-
 from neardist import _limits
 from neardist._checks import whole_number
 from neardist.errors import InputError
@@ -14,6 +12,7 @@ from neardist.hypotheses.comparison import (
     Hypothesis,
     compare_models,
     gamma_runs,
+    per_group,
     specified_factor,
 )
 from neardist.hypotheses.model import REAL_PARTS
@@ -103,7 +102,7 @@ def formulas(
     """The h-th moment, the characteristic function and the Beta product of a test.
 
     The arguments are those of `null_distribution`, but a size in `nobs` may also be the name of a
-    symbol or a SymPy expression: ``"N"``, ``["N1", "N2"]``, or ``["N", "N", "N"]`` for equal groups.
+    symbol or a SymPy expression: ``"N"``, ``["N1", "N2"]``, or ``["N"] * 3`` for equal groups.
 
     >>> from neardist import Diagonal
     >>> formulas(Diagonal(2)).betas
@@ -126,6 +125,4 @@ def symbolic_sizes(nobs: Any) -> tuple[Any, ...]:
             raise InputError(f"nobs={size} uses one of h, j and t, which the formulas need.")
         return size if symbols else whole_number("nobs", size, 1, _limits.OBSERVATIONS)
 
-    given = list(nobs) if np.iterable(nobs) and not isinstance(nobs, str) else [nobs]
-    whole_number("the number of groups in nobs", len(given), 1, _limits.GROUPS)
-    return tuple(map(one, given))
+    return tuple(map(one, per_group(nobs)))

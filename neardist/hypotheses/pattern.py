@@ -1,6 +1,7 @@
 """Structures given by equalities between entries, with their components found automatically."""
 
 import reprlib
+from collections.abc import Sized
 from functools import cached_property
 from typing import Any
 
@@ -35,10 +36,11 @@ class Pattern(Structure):
     p: int
 
     def __init__(self, labels: Any) -> None:
+        order = len(labels) if isinstance(labels, Sized) and np.iterable(labels) else 1
+        self.p = whole_number("the order of labels", order, 1, _limits.PATTERN_VARIABLES)
         cells = np.array(labels, dtype=object)
         if cells.ndim != 2 or cells.shape[0] != cells.shape[1]:
             raise InputError(f"labels={reprlib.repr(labels)} must be a square matrix.")
-        self.p = whole_number("the order of labels", len(cells), 1, _limits.PATTERN_VARIABLES)
         for label in cells.flat:
             if not isinstance(label, str | int | float | np.number) or label != label:
                 raise InputError(f"labels holds {label!r}: a label must be a number or a string.")

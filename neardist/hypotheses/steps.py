@@ -115,8 +115,8 @@ def _structures(narrow: Structure, wide: Structure) -> Iterator[tuple[str, Struc
         stops = np.flatnonzero(linked == np.arange(narrow.p)) + 1
         if free := _marginals(wide, np.diff(stops, prepend=0).tolist()):
             yield "independence of the blocks", BlockDiagonal(*free)
-    else:
-        yield from narrow._waypoints()
+    elif (waypoints := narrow._waypoints()) and wide.contains(waypoints[0][1]):
+        yield from waypoints
 
 
 def _marginals(structure: Structure, sizes: list[int]) -> list[Structure]:

@@ -125,7 +125,7 @@ def dependent_covariances(
 def _checked_blocks(
     samples: Samples[Array], k: int, by_trace: bool, parametric: bool
 ) -> tuple[Array, Array]:
-    """The centred sets, of shape (k, N, p), in units that the statistic ignores; and those units."""
+    """The centred sets, (k, N, p), in units that the statistic ignores; and those units."""
     require_plain("dependent_covariances", samples)
     k = whole_number("k", k, 2, _limits.VARIABLES)
     if len(samples.groups) > 1:

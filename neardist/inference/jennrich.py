@@ -50,9 +50,9 @@ def jennrich(
         periods: Cut one series into this many consecutive groups.
         method: ``"chi2"``; ``"monte-carlo"``, which is exact for covariance matrices and a
             parametric bootstrap for correlation matrices; or ``"published"``, the degrees of
-            freedom that Yusoff and Djauhari (2013) print for covariance matrices, which are too few.
+            freedom that Yusoff and Djauhari (2013) print for covariance matrices: too few.
         modified: Whether the weights are degrees of freedom or sample sizes. By default the former
-            for covariance matrices, and the latter, as in Jennrich's paper, for correlation matrices.
+            for covariance matrices, and for correlation matrices, like Jennrich, the latter.
 
     >>> import neardist as nd
     >>> result = jennrich(nd.load_dataset("iris"), groups="species")

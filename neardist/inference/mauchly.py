@@ -1,44 +1,33 @@
 """Sphericity of within-subject contrasts, and the corrections for its absence."""
 
-import math
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, replace
-from functools import cached_property, lru_cache, reduce
-from itertools import combinations
-from typing import Any, Generic, NamedTuple, TypeVar, Unpack
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, Generic, TypeVar, Unpack
 
 import numpy as np
 
-from neardist._checks import finite_array, one_of, unwrapped
-from neardist._linalg import column_lengths, gram
-from neardist._text import listing
+from neardist._checks import one_of, unwrapped
 from neardist._types import Array, Values
-from neardist.data.repeated import Factors, repeated_measures
+from neardist.data.repeated import repeated_measures
 from neardist.data.samples import Samples
 from neardist.data.summary import Summary
 from neardist.errors import InputError
 from neardist.hypotheses.classical import Spherical, Unstructured
 from neardist.hypotheses.comparison import Comparison
 from neardist.hypotheses.model import Model
+from neardist.inference.contrasts import (
+    Epsilons,
+    contrasts_of,
+    epsilons_of,
+    require_independent,
+    term_bases,
+)
 from neardist.inference.lrt import METHODS, LRTResult, lrt
 from neardist.inference.named import Options, take_selection
 from neardist.inference.result import plain, provenance
 
 T = TypeVar("T")
-
-
-class Epsilons(NamedTuple):
-    """Factors for the degrees of freedom of a repeated-measures F test; 1 under sphericity.
-
-    Attributes:
-        greenhouse_geisser: ``tr(S)^2 / (k tr(S^2))``, for the covariance S of k contrasts.
-        huynh_feldt: With Lecoutre's (1991) correction for groups, and at most 1.
-        lower_bound: 1 / k.
-    """
-
-    greenhouse_geisser: Values
-    huynh_feldt: Values
-    lower_bound: float
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -47,7 +36,7 @@ class MauchlyResult(LRTResult):
 
     @cached_property
     def _epsilons(self) -> Epsilons:
-        return _epsilons(self._samples) if self.df else Epsilons(1.0, 1.0, 1.0)
+        return epsilons_of(self._samples) if self.df else Epsilons(1.0, 1.0, 1.0)
 
     @property
     def greenhouse_geisser(self) -> Values:
@@ -139,7 +128,7 @@ def mauchly(
     (0.7932, 0.3849, 0.8862)
     """
     samples, factors = repeated_measures(data, subject, within, value, *take_selection(options))
-    terms = _terms(factors, contrasts)
+    terms = term_bases(factors, contrasts)
     results = {
         term: _test(samples, basis, f" for {term}" * (len(terms) > 1), options)
         for term, basis in terms.items()
@@ -166,95 +155,18 @@ def epsilons(
     0.4378
     """
     samples, factors = repeated_measures(data, subject, within, value, groups, columns, nan_policy)
-    terms = _terms(factors, contrasts)
-    return _one_or_all({term: _epsilons(_applied(samples, basis)) for term, basis in terms.items()})
+    terms = term_bases(factors, contrasts)
+    return _one_or_all(
+        {term: epsilons_of(contrasts_of(samples, basis)) for term, basis in terms.items()}
+    )
 
 
 def _one_or_all(results: dict[str, T]) -> T | ByTerm[T]:
     return ByTerm(results) if len(results) > 1 else next(iter(results.values()))
 
 
-def _terms(factors: Factors, contrasts: Any) -> dict[str, Array]:
-    """Orthonormal columns that span each term."""
-    p = math.prod(factors.values())
-    if contrasts is not None:
-        return {"contrasts": _orthonormal(contrasts, p)}
-    if min(factors.values()) < 2:
-        raise InputError("A within-subject factor needs at least 2 levels, and there is 1.")
-    return {
-        ":".join(term): reduce(
-            np.kron,
-            [
-                _helmert(n) if name in term else np.full((n, 1), n**-0.5)
-                for name, n in factors.items()
-            ],
-        )
-        for size in range(1, len(factors) + 1)
-        for term in combinations(factors, size)
-    }
-
-
-@lru_cache(maxsize=8)
-def _helmert(levels: int) -> Array:
-    k = np.arange(1, levels)
-    basis: Array = np.triu(np.ones((levels, levels - 1))) - k * np.eye(levels, levels - 1, -1)
-    basis /= np.sqrt(k * (k + 1))
-    return basis
-
-
-def _orthonormal(contrasts: Any, p: int) -> Array:
-    matrix = np.atleast_2d(finite_array("contrasts", contrasts))
-    if matrix.ndim > 2 or p not in matrix.shape or not matrix.any() or np.iscomplexobj(matrix):
-        raise InputError(
-            f"contrasts has shape {matrix.shape}: it must be a real matrix, not all zero, with a "
-            f"row or a column for each of the {p} levels."
-        )
-    matrix = matrix if len(matrix) == p else matrix.T
-    lengths = column_lengths(matrix)
-    vectors, values, _ = np.linalg.svd(
-        matrix[:, lengths > 0] / lengths[lengths > 0], full_matrices=False
-    )
-    return vectors[:, values > 1e-10 * values[0]]
-
-
-def _applied(samples: Samples[Summary], basis: Array) -> Samples[Summary]:
-    """The summaries of the contrasts."""
-    groups = tuple(
-        Summary._of_root(group._root @ basis, group.nobs, None, group._noise @ np.abs(basis))
-        for group in samples.groups
-    )
-    return replace(samples, groups=groups, columns=None)
-
-
-def _pooled(contrasts: Samples[Summary]) -> tuple[Array, Array, int]:
-    """The root of the pooled covariance, the noise of its columns, and its degrees of freedom."""
-    df = sum(contrasts.sizes) - len(contrasts.groups)
-    if df < 1:
-        raise InputError(f"Too few subjects: at least {len(contrasts.groups) + 1} are needed.")
-    root = np.concatenate([group._root for group in contrasts.groups], axis=-2) / math.sqrt(df)
-    return root, reduce(np.maximum, (group._noise for group in contrasts.groups)), df
-
-
-def _epsilons(contrasts: Samples[Summary]) -> Epsilons:
-    root, noise, n = _pooled(contrasts)
-    k, lengths = contrasts.p, column_lengths(root)
-    if (lengths <= noise).all(axis=-1).any():
-        raise InputError("The differences between levels are constant, so they have no variance.")
-    covariance = gram(root / lengths.max(axis=-1)[..., None, None])
-    rank = np.einsum("...ii", covariance).real ** 2 / (np.abs(covariance) ** 2).sum(axis=(-2, -1))
-    rank = np.clip(rank, 1, min(k, n))  # its exact bounds, which rounding may overstep
-    top, bottom = (n + 1) * rank - 2, k * (n - rank)
-    corrected = np.where(top < bottom, top / np.where(bottom > 0, bottom, 1), 1.0)
-    # One degree of freedom gives 0/0, and no evidence to lift the estimate.
-    return Epsilons(
-        unwrapped(np.asarray(rank / k)),
-        unwrapped(corrected if n > 1 else np.asarray(rank / k)),
-        1 / k,
-    )
-
-
 def _test(samples: Samples[Summary], basis: Array, suffix: str, options: Options) -> MauchlyResult:
-    contrasts = _applied(samples, basis)
+    contrasts = contrasts_of(samples, basis)
     k, least = contrasts.p, contrasts.p + len(samples.groups)
     if sum(samples.sizes) < least:
         raise InputError(
@@ -264,11 +176,12 @@ def _test(samples: Samples[Summary], basis: Array, suffix: str, options: Options
     if k == 1:
         result = _trivial(contrasts, options)
     else:
-        _require_independent(samples, contrasts, basis)
+        require_independent(samples, contrasts, basis)
         result = lrt(contrasts, Spherical(k), Unstructured(k), **options)
     content: dict[str, Any] = vars(result) | {
         "name": f"Mauchly's test{suffix}",
-        "hypothesis": "the within-subject contrasts are spherical (equal variances, no correlation)",
+        "hypothesis": "the within-subject contrasts are spherical (equal variances, no "
+        "correlation)",
         "columns": samples.columns,
         "_symbols": ("-2 log LR", "W"),
         "_textbook": "box",
@@ -298,19 +211,3 @@ def _trivial(contrasts: Samples[Summary], options: Options) -> LRTResult:
         _chain=[],
         **source,
     )
-
-
-def _require_independent(
-    samples: Samples[Summary], contrasts: Samples[Summary], basis: Array
-) -> None:
-    """Name the user's columns, not the contrasts, when a combination of them is constant."""
-    root, noise, _ = _pooled(contrasts)
-    if root.ndim == 2:
-        _, values, vectors = np.linalg.svd(root, full_matrices=False)
-        if values[-1] <= np.abs(vectors[-1]) @ noise:
-            weights = np.abs(basis @ vectors[-1].conj())
-            names = (samples.column_name(int(j)) for j in np.flatnonzero(weights > 1e-4))
-            raise InputError(
-                f"A combination of the columns {listing(names)} is constant, so the covariance "
-                "matrix of the contrasts is singular. Is one a copy or an average of others?"
-            )

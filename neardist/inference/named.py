@@ -229,7 +229,8 @@ def _differences(data: Any, groups: Any, columns: Any, nan_policy: str) -> Sampl
     both = observe(data, groups, columns, nan_policy, keep_gaps=True)
     if len(both.groups) != 2 or len(set(both.sizes)) != 1:
         raise InputError(
-            f"paired=True needs two groups with equally many rows; the sizes are {list(both.sizes)}."
+            "paired=True needs two groups with equally many rows; the sizes are "
+            f"{list(both.sizes)}."
         )
     first, second = both.groups
     differences = first - second

@@ -133,7 +133,8 @@ def vector_variance(
         )
     return VectorVarianceResult(
         name="Vector variance test",
-        hypothesis=f"each group's tr(Sigma^2) is that of the {'pooled' if sigma0 is None else 'given'} matrix",
+        hypothesis="each group's tr(Sigma^2) is that of the "
+        + ("pooled matrix" if sigma0 is None else "given matrix"),
         statistic=float(np.abs(fields["statistics"]).max()),
         df=None,
         method=method,
@@ -144,7 +145,7 @@ def vector_variance(
 
 
 def _reference(samples: Samples[Summary], sigma0: Any) -> Array:
-    """The square roots of the reference's eigenvalues, the largest first: all that matters of it."""
+    """The square roots of the reference's eigenvalues, the largest first. Only they matter."""
     for g, group in enumerate(samples.groups):
         if (
             group.nobs < 2
@@ -243,7 +244,7 @@ def _doubt(deviations: Array, dfs: tuple[int, ...], spread: Array, pooled: bool)
     """Why the published Z is unreliable here: E tr(S^2) exceeds tr(Sigma^2) by the bias below."""
     bias = float(((np.sum(deviations**2) ** 2 + np.sum(deviations**4)) / dfs / spread).max())
     if bias > _TOLERABLE_BIAS:
-        cause = f"tr(S^2) is biased by {bias:.2g} of its standard deviations, so true nulls are rejected"
+        cause = f"tr(S^2) is biased by {bias:.2g} standard deviations, so true nulls are rejected"
     elif pooled and max(dfs) > _TOLERABLE_SHARE * sum(dfs):
         cause = "each group is a large part of its own reference, so changes are missed"
     else:

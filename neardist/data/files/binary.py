@@ -31,7 +31,8 @@ def workbook(content: bytes, sheet: str | int | None, notes: list[str]) -> ListG
             if sum(is_number(cell) for _, cells in found.head() for cell in cells) > 3:
                 if len(names) > 1:
                     notes.append(
-                        f"Read sheet {name!r} of {listing(map(repr, names))}; see {option('sheet')}."
+                        f"Read sheet {name!r} of {listing(map(repr, names))}; see "
+                        f"{option('sheet')}."
                     )
                 return found
         return grid(names[0]) if names else ListGrid([])

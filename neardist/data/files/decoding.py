@@ -28,7 +28,8 @@ def text_chunks(blocks: Iterator[bytes], encoding: str | None, notes: list[str])
         text = _one_line_end(text.removesuffix(ending))
         if "\0" in text.rstrip("\0"):
             raise InputError(
-                "The file is not a text table, a workbook, or an SPSS or Stata file. If it is text, "
+                "The file is not a text table, a workbook, or an SPSS or Stata file. If it is "
+                "text, "
                 f"name its encoding with {option('encoding')}."
             )
         cut = _last_record_end(text)

@@ -59,7 +59,7 @@ class Delimited(Grid):
             (sum(map(str.isdigit, cell)), is_number(cell)) for cells in rows for cell in cells
         ]
         numeric = sum(n for n, whole in digits if whole) / max(1, sum(n for n, _ in digits))
-        # One name above numbers with a decimal comma is one column, not a pair under a short header.
+        # One name above numbers with a decimal comma is one column, not two under a short header.
         if (
             (delimiter, width) == (",", 2)
             and len(rows[0]) == 1
@@ -114,6 +114,7 @@ class Delimited(Grid):
                     schema={name: pl.Float64 if name in numbers else pl.String for name in names},
                     null_values=["NA", "N/A", "."] if numbers else None,
                     decimal_comma=comma,
+                    quote_char='"' if quoted else None,
                 )
                 texts = (column for column in frame if quoted and column.name not in numbers)
                 if frame.height != count or any(

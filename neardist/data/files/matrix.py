@@ -3,7 +3,9 @@
 import numpy as np
 import polars as pl
 
+from neardist._checks import finite_array
 from neardist._text import listing
+from neardist._types import Array
 from neardist.data.files import cells
 from neardist.data.files.dialect import Dialect, option
 from neardist.data.files.grid import Grid, Row
@@ -19,44 +21,42 @@ def read_matrix(grid: Grid, dialect: Dialect, nobs: int) -> Summary:
         raise InputError("The file holds no matrix of numbers.")
     body = [row for row in rows[start:] if _holds_numbers(row)]
     header = rows[start - 1].cells if start else []
-    if dialect.header or (
-        len(body) > 1
-        and len(_filled(body[0])) == len(body) - 1 <= max(len(_filled(r)) for r in body[1:])
-    ):
+    if dialect.header or (_parts(body) is None and _parts(body[1:]) and not header):
         header, body = body[0].cells, body[1:]  # names that are numbers
-    p = len(body)
-    entries, names = [_filled(row) for row in body], None
-    lengths = [len(row) for row in entries]
-    shapes = {"full": [p] * p, "lower": list(range(1, p + 1)), "upper": list(range(p, 0, -1))}
-    if [n - 1 for n in lengths] in shapes.values():
-        names, entries = [row[0] for row in entries], [row[1:] for row in entries]
-    shape = next(
-        (name for name, wanted in shapes.items() if wanted == list(map(len, entries))), None
-    )
-    if shape is None:
+    if (parts := _parts(body)) is None:
         raise InputError(
             f"With {option('nobs')} the file must hold a square matrix or one triangle with its "
-            f"diagonal, but its {p} rows have {listing(lengths)} entries. Leave it out for raw data."
+            f"diagonal, but its rows have {listing(len(_filled(row)) for row in body)} entries. "
+            "Leave it out for raw data."
         )
+    p, (mask, names, entries) = len(body), parts
     titles = [cells.label(cell) for cell in header if cell][-p:]
     if names and len(titles) == p and names != titles and sorted(names) == sorted(titles):
         raise InputError("The matrix lists its rows in another order than its columns.")
     matrix = np.zeros((p, p))
-    mask = {
-        "full": np.ones((p, p), dtype=bool),
-        "lower": np.tri(p, dtype=bool),
-        "upper": np.tri(p, dtype=bool).T,
-    }[shape]
-    matrix[mask] = _values(body, entries, dialect)
+    matrix[mask] = finite_array("The matrix", _values(body, entries, dialect))
     if (
         not np.triu(matrix, 1).any() or not np.tril(matrix, -1).any()
     ):  # a triangle, perhaps zero-filled
-        matrix = matrix + matrix.T - np.diag(matrix.diagonal())
+        matrix = np.where(matrix == 0, matrix.T, matrix)
     return Summary(
         matrix,
         nobs,
         columns=titles if len(titles) == p else names or [f"V{j + 1}" for j in range(p)],
     )
+
+
+def _parts(rows: list[Row]) -> tuple[Array, list[str] | None, list[list[str]]] | None:
+    """Where the entries belong, the rows' names if they have any, and the entries."""
+    p, filled = len(rows), [_filled(row) for row in rows]
+    lengths = np.array([len(row) for row in filled])
+    if 0 < p <= lengths.max(initial=0):
+        for mask in (np.ones((p, p), dtype=bool), np.tri(p, dtype=bool), np.tri(p, dtype=bool).T):
+            if (lengths == mask.sum(axis=1)).all():
+                return mask, None, filled
+            if (lengths == mask.sum(axis=1) + 1).all():
+                return mask, [row[0] for row in filled], [row[1:] for row in filled]
+    return None
 
 
 def _filled(row: Row) -> list[str]:

@@ -14,7 +14,8 @@ from neardist.data.files import cells
 from neardist.data.files.grid import Chunk
 from neardist.data.files.table import TableReader
 from neardist.data.frames import counts_rows
-from neardist.data.samples import Sample, Samples, case_warnings
+from neardist.data.labels import case_warnings
+from neardist.data.samples import Sample, Samples
 from neardist.data.summary import Summary
 from neardist.errors import InputError
 

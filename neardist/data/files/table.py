@@ -93,7 +93,8 @@ class TableReader:
         cell = self._doubtful.get(name, "")
         if "," in cell or (cell and self._grid.delimiter == ";"):
             raise InputError(
-                f"In column {name!r}, {cell!r} could have decimals or be in the thousands. Name the "
+                f"In column {name!r}, {cell!r} could have decimals or be in the thousands. Name "
+                "the "
                 "decimal mark with --decimal . or --decimal , (decimal= in Python)."
             )
         return "."
@@ -115,7 +116,7 @@ class TableReader:
         return map(self._without_remarks, self._chunks)
 
     def frame(self, text: Iterable[str]) -> pl.DataFrame:
-        """The whole table. Columns of whole numbers become integers, so that they serve as labels."""
+        """The whole table. Columns of whole numbers become integers, to serve as labels."""
         labels = set(map(self.find, text))
         # A column that is empty so far can only be judged at the end.
         late = [name for name in self.names if name not in labels and self.is_empty(name)]
@@ -216,7 +217,8 @@ class TableReader:
             if cells.is_number(cell) and re.search("[.,]", cell):
                 advice = f"if the decimal mark is not {decimal!r}, see {option('decimal')}"
             raise InputError(
-                f"Row {row}, column {name!r}: {cell!r} is not a finite number. Correct it or, {advice}."
+                f"Row {row}, column {name!r}: {cell!r} is not a finite number. Correct it or, "
+                f"{advice}."
             )
         return values.scatter(unread, None)
 

@@ -1,0 +1,62 @@
+"""Labels of groups: where they come from, and their numbers."""
+
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+
+from neardist._text import listing
+from neardist._types import Array
+from neardist.data.frames import Frame, is_frame, is_gap
+from neardist.errors import InputError
+
+
+def names_columns(groups: Any, frame: Frame) -> bool:
+    """Tell a list of grouping columns from a list with a label per row."""
+    if not isinstance(groups, list | tuple):
+        return False
+    if len(groups) == len(frame):
+        return all(name in frame.names for name in groups) and len(set(groups)) == len(groups)
+    return len(groups) <= len(frame.names)
+
+
+def label_columns(groups: Any) -> list[Any]:
+    """Labels given apart from the data, as one list per grouping variable."""
+    if groups is None:
+        return []
+    if is_frame(groups):
+        frame = Frame(groups)
+        return [frame.labels(name) for name in frame.names]
+    if isinstance(groups, np.ndarray):
+        return list(np.atleast_2d(groups.T).tolist())
+    try:
+        return [list(groups)]
+    except TypeError:
+        raise InputError(f"groups={groups!r} must be a column name or a label per row.") from None
+
+
+def encode(keys: list[Any], nobs: int) -> tuple[Array, list[str] | None]:
+    """Number the groups by first appearance; a row with a missing label gets -1."""
+    if not keys:
+        return np.zeros(nobs, dtype=int), None
+    if len(keys[0]) != nobs:
+        raise InputError(f"groups has {len(keys[0])} labels, but data has {nobs} rows.")
+    rows = list(zip(*keys, strict=True))
+    try:
+        levels = [level for level in dict.fromkeys(rows) if not any(map(is_gap, level))]
+    except TypeError:
+        raise InputError("groups must hold one label per row, such as a string.") from None
+    numbers = {level: code for code, level in enumerate(levels)}
+    codes = np.array([numbers.get(row, -1) for row in rows], dtype=int)
+    return codes, [", ".join(map(str, level)) for level in levels]
+
+
+def case_warnings(name: str, labels: Iterable[str]) -> list[str]:
+    spellings: dict[str, list[str]] = {}
+    for label in labels:
+        spellings.setdefault(label.strip().casefold(), []).append(repr(label))
+    alike = [" and ".join(group) for group in spellings.values() if len(group) > 1]
+    warning = (
+        f"Warning: in {name}, {listing(alike)} differ only in case or spacing, and were kept apart."
+    )
+    return [warning] if alike else []

@@ -1,0 +1,107 @@
+import contextlib
+
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+import neardist as nd
+from neardist.cli.language import parse_hypothesis, parse_numbers, parse_range
+from tests.support import hypothesis_from, reference
+
+U = nd.Unstructured
+
+
+@pytest.mark.parametrize(
+    ("text", "expected"),
+    [
+        (
+            "unstructured(3) + spherical(3) + circular(4)",
+            nd.BlockDiagonal(U(3), nd.Spherical(3), nd.Circular(4)),
+        ),
+        (" Compound_Symmetric ", nd.CompoundSymmetric()),
+        ("2*(unstructured(1)+spherical(p=1))", nd.Diagonal(4)),
+        (
+            "block-pattern(spherical(2), 2 * unstructured(1))",
+            nd.Pattern([[1, 0, 0, 0], [0, 2, 0, 0], [0, 0, 1, 0], [0, 0, 0, 2]]),
+        ),
+        ("closure(pattern([[a,b,c],[b,a,b],[c,b,a]]))", nd.Invariant([[2, 1, 0]])),
+        (
+            "model(circular(2), pooled=false, mean=[-1, .5e1])",
+            nd.Model(nd.Circular(2), pooled=False, mean=[-1, 5]),
+        ),
+    ],
+)
+def test_expressions(text, expected):
+    assert parse_hypothesis(text) == expected
+
+
+def test_it_reads_what_python_would():
+    for case in reference("tails"):
+        assert parse_hypothesis(case["null"]) == hypothesis_from(case["null"])
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("__import__('os')", "character 1: expected one of"),
+        ("spherical(2) circular(2)", "character 14"),
+        ("spherical(2, 3)", "too many positional"),
+        ("model(spherical(2)) + diagonal(2)", "must be a structure"),
+        ("(" * 10_000, "depth of nesting"),
+        ("5000 * (5000 * spherical(1))", "past the limit"),
+    ],
+)
+def test_errors(text, message):
+    with pytest.raises(nd.InputError, match=message):
+        parse_hypothesis(text)
+
+
+WORDS = [
+    "spherical",
+    "unstructured",
+    "model",
+    "pattern",
+    "invariant",
+    "block-pattern",
+    "block-diagonal",
+    "closure",
+    "specified",
+]
+ARGUMENTS = st.recursive(
+    st.sampled_from(
+        [
+            *WORDS,
+            "0",
+            "1",
+            "2",
+            "-1",
+            "1e999",
+            "0.5",
+            "equal",
+            "true",
+            "a",
+            "spherical(2)",
+            "[[1,0],[0,1]]",
+        ]
+    ),
+    lambda inner: (
+        st.builds(
+            "{}({})".format, st.sampled_from(WORDS), st.lists(inner, max_size=3).map(",".join)
+        )
+        | st.builds("[{}]".format, st.lists(inner, max_size=3).map(",".join))
+        | st.builds("{}{}{}".format, inner, st.sampled_from("+*,"), inner)
+        | st.builds("{}={}".format, st.sampled_from(["mean", "pooled", "p"]), inner)
+    ),
+    max_leaves=6,
+)
+
+
+@settings(max_examples=600)
+@given(ARGUMENTS | st.text() | st.text("0123456789,;:.-e[] "))
+def test_any_text_gives_a_result_or_an_input_error(text):
+    with contextlib.suppress(nd.InputError):
+        assert isinstance(parse_hypothesis(text), nd.Structure | nd.Model)
+    with contextlib.suppress(nd.InputError):
+        assert parse_numbers("x", text).dtype == float
+    with contextlib.suppress(nd.InputError):
+        assert parse_range("x", text)

@@ -1,0 +1,247 @@
+import contextlib
+import gzip
+import io
+import re
+
+import numpy as np
+import openpyxl
+import pandas as pd
+import polars as pl
+import pyreadstat
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+import neardist as nd
+from neardist.data.files import source
+
+CLEAN = "größe,mass,site\n5.1,3750,São Tomé\n4.95,,Ré\n-0.5,12000.5,Ré\n7,980,São Tomé\n"
+ROWS = [(5.1, 3750, "São Tomé"), (4.95, None, "Ré"), (-0.5, 12000.5, "Ré"), (7, 980, "São Tomé")]
+GERMAN = CLEAN.replace(",", ";").replace(".", ",")
+HEADER, *BODY = CLEAN.splitlines()
+
+
+def read(content, **keywords):
+    return nd.read_table(
+        io.BytesIO(content if isinstance(content, bytes) else content.encode()), **keywords
+    )
+
+
+SAVED = {
+    "clean": CLEAN,
+    **{
+        name: CLEAN.encode(name)
+        for name in ("utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "cp1252")
+    },
+    "crlf": CLEAN.replace("\n", "\r\n"),
+    "cr": CLEAN.replace("\n", "\r").rstrip(),
+    "semicolons": GERMAN,
+    "thousands points": GERMAN.replace("3750", "3.750").replace("12000", "12.000"),
+    "thousands commas": CLEAN.replace("3750", '"3,750"').replace("12000.5", '"12,000.5"'),
+    "thousands spaces": GERMAN.replace("3750", "3\u00a0750").replace("12000", "12 000"),
+    "quoted decimal commas": re.sub(r"(-?\d+)\.(\d+)", r'"\1,\2"', CLEAN),
+    "tabs and decimal commas": GERMAN.replace(";", "\t"),
+    "whitespace": CLEAN.replace(",,", ",NA,").replace("São Tomé", '"São Tomé"').replace(",", "   "),
+    "stray spaces": CLEAN.replace(",", " , ").replace("\n", " \n"),
+    "all quoted": re.sub(r"([^,\n]+)", r'"\1"', CLEAN).replace(",", ", "),
+    "empty rows": "\n" + CLEAN.replace("Ré\n", "Ré\n\n,,\n  \n"),
+    "title": "Survey of 2024, first part\nSource: own data,,\n\n" + CLEAN,
+    "comments": "# units: cm, g\n" + CLEAN + "# end, at last, really\n",
+    "commented header": "# " + CLEAN,
+    "units row": CLEAN.replace("site\n", "site\ncm,g,\n"),
+    "footer": CLEAN + "Source: field notes\n",
+    "total": CLEAN + "16.55,16730.5,Total\n",
+    "repeated header": "\n".join([HEADER, *BODY[:2], HEADER, *BODY[2:]]),
+    "separator hint": "sep=;\n" + GERMAN,
+    "trailing delimiter": CLEAN.replace("\n", ",\n"),
+    "minus sign": CLEAN.replace("-", "\u2212"),
+    "decomposed accents": CLEAN.replace("é", "e\u0301", 1),
+    **{
+        f"gap {gap}": CLEAN.replace(",,", f",{gap},")
+        for gap in ("NA", "n/a", "NaN", ".", "#N/A", "-", "NULL", "?")
+    },
+}
+
+
+@pytest.mark.parametrize("content", SAVED.values(), ids=SAVED)
+def test_a_file_as_people_save_it(content):
+    frame = read(content)
+    assert (frame.columns, frame.rows()) == (["größe", "mass", "site"], ROWS)
+
+
+@pytest.mark.parametrize(
+    "name",
+    [
+        "crlf",
+        "utf-16",
+        "cp1252",
+        "semicolons",
+        "whitespace",
+        "all quoted",
+        "gap NA",
+        "gap -",
+        "thousands commas",
+    ],
+)
+def test_chunks_may_end_anywhere(name, monkeypatch):
+    content = SAVED[name]
+    encoding = name if isinstance(content, bytes) else "utf-8"
+    header, end, body = (
+        content.decode(encoding) if isinstance(content, bytes) else content
+    ).partition("\n")
+    monkeypatch.setattr(source, "BLOCK", 509)
+    assert read((header + end + body * 60).encode(encoding)).rows() == ROWS * 60
+
+
+@pytest.mark.parametrize(
+    ("cell", "message"),
+    [("4.9x", "'4.9x'"), ("inf", "'inf'"), ("4,9", "4 cells"), ("#DIV/0!", "#DIV")],
+)
+@pytest.mark.parametrize("copies", [0, 60])
+def test_a_mistyped_cell_is_an_error_with_its_row(cell, message, copies, monkeypatch):
+    monkeypatch.setattr(source, "BLOCK", 509)
+    lines = [HEADER, "", *BODY * copies, f"{cell},1,Ré", *BODY]
+    with pytest.raises(nd.InputError, match=f"Row {3 + 4 * copies}.*{message}"):
+        read("\n".join(lines))
+
+
+def test_a_column_that_starts_empty(monkeypatch):
+    monkeypatch.setattr(source, "BLOCK", 64)
+    assert read("x,y\n" + "1.5,\n" * 40 + "2.5,7.5\n")["y"].to_list() == [None] * 40 + [7.5]
+
+
+@pytest.mark.parametrize("header", ['"","x","y"', "x,y"])
+def test_row_names_of_r_are_not_variables(header):
+    frame = read(header + '\n"1",5.5,1\n"2",6.5,4\n"4",7,2\n"7",1,3\n')
+    assert frame.columns == ["row", "x", "y"]
+    assert nd.sphericity(frame).columns == ("x", "y")
+
+
+@pytest.mark.parametrize(
+    ("content", "keywords", "columns", "rows"),
+    [
+        ("1.5 2\n3 4.5\n", {}, ["V1", "V2"], [(1.5, 2), (3, 4.5)]),
+        ("x\n1,5\n2,25\n", {}, ["x"], [(1.5,), (2.25,)]),
+        ("who,8,10\nann,1.5,2\nbo,3,4\n", {}, ["who", "8", "10"], [("ann", 1.5, 2), ("bo", 3, 4)]),
+        ("8,10\n3,4\n", {"header": True}, ["8", "10"], [(3, 4)]),
+        ("x;y\n1.250;1\n2.500;2\n", {"decimal": ","}, ["x", "y"], [(1250, 1), (2500, 2)]),
+        ("x,t\n-999,none\n2,NA\n", {"na": [-999]}, ["x", "t"], [(None, "none"), (2, None)]),
+        ("x,t\n1,1\n2,2\n3,c\n", {"text": ["T"]}, ["x", "t"], [(1, "1"), (2, "2"), (3, "c")]),
+        ('x,t\n1,"a,\nb"\n2,c\n', {}, ["x", "t"], [(1, "a,\nb"), (2, "c")]),
+        ("x,x\n1,5%\n2,$7\n", {}, ["x", "x.2"], [(1, 0.05), (2, 7)]),
+        (
+            "x,y\n" + "".join(f"{i}.5 mm,7\n" for i in range(9)),
+            {},
+            ["x", "y"],
+            [(i + 0.5, 7) for i in range(9)],
+        ),
+        ("ř,y\n1,2\n".encode("cp1250"), {"encoding": "cp1250"}, ["ř", "y"], [(1, 2)]),
+    ],
+)
+def test_layouts_and_options(content, keywords, columns, rows):
+    frame = read(content, **keywords)
+    assert (frame.columns, frame.rows()) == (columns, rows)
+
+
+@pytest.mark.parametrize(
+    ("content", "keywords", "message"),
+    [
+        ("x;y\n1.250;1\n2.500;2\n", {}, "--decimal"),
+        ('x,y\n"1,250",1\n"2,500",2\n', {}, "--decimal"),
+        ("8,10\n3,4\n", {}, "--header or --no-header"),
+        ('x,y\n1,2\n"3,4\n5,6\n7,8\n', {}, "quotation mark"),
+        ("x y z\n1 2 3\n4 5\n6 7 8\n", {}, "Row 3 has 2 cells"),
+        (b"x,y\n\x81,2\n", {}, "--encoding"),
+        (b"\x89PNG\r\n\x1a\n\0\0\0\rIHDR", {}, "not a text table"),
+        (b"PK\x03\x04 broken", {}, "workbook"),
+        ("", {}, "empty"),
+        ("x,y\n", {}, "no rows"),
+        (CLEAN, {"sheet": 1}, "not a workbook"),
+        (CLEAN, {"encoding": "klingon"}, "unknown"),
+        (CLEAN, {"nobs": 10}, "square matrix"),
+    ],
+)
+def test_what_is_ambiguous_or_broken_names_the_cause(content, keywords, message):
+    with pytest.raises(nd.InputError, match=message):
+        read(content, **keywords)
+
+
+def test_paths(tmp_path):
+    (tmp_path / "data.csv.gz").write_bytes(gzip.compress(CLEAN.encode()))
+    assert nd.read_table(tmp_path / "data.csv.gz").rows() == ROWS
+    for path in (tmp_path, tmp_path / "absent.csv"):
+        with pytest.raises(nd.InputError, match="Cannot read"):
+            nd.read_table(path)
+
+
+def test_workbooks(tmp_path):
+    book = openpyxl.Workbook()
+    book.active.append(["Read me first"])
+    sheet = book.create_sheet("Data")
+    for row in [["A title"], [], [None, "größe", "mass", "site"], *([None, *row] for row in ROWS)]:
+        sheet.append(row)
+    sheet["B5"] = "4,95"  # a number stored as text
+    book.save(path := tmp_path / "book.dat")
+    for name in (None, "data", 2):
+        assert nd.read_table(path, sheet=name).rows() == ROWS
+    with pytest.raises(nd.InputError, match="the sheets are 'Sheet', 'Data'"):
+        nd.read_table(path, sheet="Results")
+    sheet["C6"] = "12OOO"
+    book.save(path)
+    with pytest.raises(nd.InputError, match="Row 6, column 'mass'"):
+        nd.read_table(path)
+
+
+@pytest.mark.parametrize("kind", ["sav", "dta"])
+def test_spss_and_stata(kind, tmp_path):
+    frame = pd.DataFrame({"x": [0.1, np.nan, 1e-7], "site": [1, 2, 1]})
+    getattr(pyreadstat, f"write_{kind}")(
+        frame,
+        path := tmp_path / f"a.{kind}",
+        variable_value_labels={"site": {1: "north", 2: "south"}},
+    )
+    assert nd.read_table(path).rows() == [(0.1, "north"), (None, "south"), (1e-7, "north")]
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        "4,1,0.5\n1,2,-1\n0.5,-1,3\n",
+        "4\n1 2\n.5 -1 3\n",
+        "4,1,0.5\n,2,-1\n,,3\n",
+        "Covariances\n;a;b;c\na;4;;\nb;1;2;\nc;0,5;-1;3\n",
+        "a b c\na 4\nb 1 2\nc 0.5 -1 3\n",
+        "a,b,c\n4,NA,NA\n1,2,NA\n0.5,-1,3\n",
+        "a\t4\nb\t1\t2\nc\t0.5\t-1\t3\n",
+        ",0,1,2\n0,4,1,0.5\n1,1,2,-1\n2,0.5,-1,3\n",
+        "variable,a,b,c\na,4,0,0\nb,1,2,0\nc,0.5,-1,3\n",
+    ],
+)
+def test_matrices(content):
+    summary = read(content, nobs=20)
+    assert summary.cov.tolist() == [[4, 1, 0.5], [1, 2, -1], [0.5, -1, 3]]
+    assert (summary.columns == ("a", "b", "c")) == ("b" in content)
+
+
+PIECES = st.sampled_from(
+    [*',,,;;\t  \n\n\n\r""#.-0123e%', "NA", "x", "1.5", "2,5", "inf", "sep=", "Total", "\0", "é"]
+)
+
+
+@settings(max_examples=600)
+@given(
+    st.lists(PIECES, max_size=40).map("".join) | st.text() | st.binary(),
+    st.sampled_from([None, None, 9]),
+)
+def test_any_content_gives_a_table_or_an_input_error(content, nobs):
+    with contextlib.suppress(nd.InputError):
+        assert isinstance(read(content, nobs=nobs), nd.Summary if nobs else pl.DataFrame)
+
+
+@given(
+    st.lists(st.tuples(*[st.floats(allow_nan=False, allow_infinity=False)] * 2), min_size=1),
+    st.sampled_from(",;\t "),
+)
+def test_doubles_come_back_exactly(rows, delimiter):
+    lines = [delimiter.join(map(repr, row)) for row in [(0.5, 0.25), *rows]]
+    assert read("\n".join([f"x{delimiter}y", *lines])).rows()[1:] == rows

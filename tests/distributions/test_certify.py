@@ -1,0 +1,59 @@
+import math
+import sys
+from fractions import Fraction
+
+import flint
+import mpmath
+import numpy as np
+import pytest
+
+import neardist as nd
+from neardist.distributions.certify import _Bounds
+from tests.support import error, hypothesis_from, law_of, reference
+
+
+def variables(case):
+    null = hypothesis_from(case["null"])
+    return getattr(null, "covariance", null).p
+
+
+SMALL = [case for case in reference("tails") if variables(case) <= 10]
+
+
+@pytest.mark.parametrize("case", SMALL, ids=lambda case: f"{case['null'][:40]}-{case['nobs']}")
+def test_the_intervals_agree_with_the_reference(case):
+    point = case["points"][SMALL.index(case) % 6]
+    bounds = law_of(case).certify(point["x"])
+    assert error(bounds.lower, point["sf"]) < 1e-29
+    assert error(bounds.upper, bounds.lower) < 1e-30
+
+
+def test_a_closed_form_lies_inside():
+    law, before = nd.null_distribution(nd.Spherical(2), nobs=3), flint.ctx.prec
+    with mpmath.workdps(200):
+        for x in ("1e-20", "2.8", "1e6"):
+            assert mpmath.exp(-mpmath.mpf(x) / 4) in law.certify(x, digits=80)
+    assert (law.certify(0), law.certify(math.inf)) == ((1, 1), (0, 0))
+    assert flint.ctx.prec == before
+
+
+@pytest.mark.parametrize("nobs", [[4, 9], [6, 3000]])
+def test_the_proved_bounds_hold(nobs):
+    null = nd.BlockDiagonal(nd.Spherical(2), nd.Specified([[1]]))
+    product = nd.null_distribution(null, nobs=nobs, modified=False).gamma_product
+    bounds, rng = _Bounds(flint, product), np.random.default_rng(0)
+    for centre in rng.normal(size=40) * 3 + 1j * rng.exponential(size=40):
+        ball = flint.acb(flint.arb(centre.real, 0.01), flint.arb(centre.imag + 0.02, 0.01))
+        assert bounds.log_modulus(ball).overlaps(bounds.log_mgf(flint.acb(centre + 0.02j)).real)
+    for reach in (Fraction(1, 2), Fraction(5)):
+        t = float(reach) + np.linspace(0, 40, 2000)
+        s = 0.05 + (1 + 2j) * t
+        moduli = np.array([math.exp(bounds.log_mgf(flint.acb(z)).real) for z in s])
+        integral = np.trapezoid(moduli * np.exp(-s.real) * math.sqrt(5) / np.abs(s), t)
+        assert integral < bounds.rest(flint.arb(0.05), bounds.ball(reach), flint.arb(1)) < math.inf
+
+
+def test_without_the_extra_the_error_says_how_to_install_it(monkeypatch):
+    monkeypatch.setitem(sys.modules, "flint", None)
+    with pytest.raises(ImportError, match=r"pip install \"\.\[certify\]\""):
+        nd.wilks_lambda(2, 5, 2).certify(1)

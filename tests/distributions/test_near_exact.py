@@ -1,0 +1,113 @@
+from fractions import Fraction
+
+import numpy as np
+import pytest
+
+import neardist as nd
+from neardist.distributions import matching
+from tests.support import close, error, law_of, paper_law, reference
+
+TABLE = reference("delta_table")
+SPHERICAL = nd.null_distribution(nd.Spherical(5), nobs=8)
+
+
+@pytest.mark.parametrize("row", TABLE, ids=lambda row: f"{row['sizes']}-{row['n']}")
+def test_the_papers_table(row):
+    exact = paper_law(row)
+    for moments, expected in zip(row["moments"], row["recomputed"], strict=True):
+        law = nd.near_exact(exact, moments, remainder=row["remainder"])
+        close(nd.delta(exact, law), expected, 0.005)
+    assert dict(zip(map(str, law.rates), law.shapes, strict=True)) == row["integer_part"]
+    assert (law.shape, law.scale) == (Fraction(row["shape"]), row["n"])
+    close(law.rate, float(row["rate"]), 1e-14)
+    first = row["recomputed"][0]
+    assert nd.delta(exact, nd.near_exact(exact)) < 1.01 * first
+    assert nd.delta(exact, nd.near_exact(exact, 4, "tuned", row["remainder"])) < first / 5
+
+
+@pytest.mark.parametrize(
+    "case", reference("tails"), ids=lambda case: f"{case['null'][:40]}-{case['nobs']}"
+)
+def test_every_kind_of_law_has_a_near_exact_one(case):
+    exact = law_of(case)
+    law = nd.near_exact(exact)
+    assert sum(law.shapes) + law.shape == Fraction(exact.df, 2)
+    assert error(law.moment(4, dps=30), exact.moment(4, dps=30)) < 1e-29
+    point = case["points"][2]
+    assert abs(law.sf(point["x"]) - float(point["sf"])) < 1e-4
+
+
+def test_tuning_matches_one_more_moment_and_freeing_the_shape_gains_more():
+    plain, tuned, free = (
+        nd.near_exact(SPHERICAL, 4, rate) for rate in ("two-gamma", "tuned", "tuned-shape")
+    )
+    fifth = SPHERICAL.moment(5, dps=40)
+    assert error(tuned.moment(5, dps=40), fifth) < 1e-30 < error(plain.moment(5, dps=40), fifth)
+    assert nd.delta(SPHERICAL, free) < nd.delta(SPHERICAL, tuned) < nd.delta(SPHERICAL, plain)
+
+
+def test_an_empty_remainder_gives_the_exact_gig_law():
+    exact = nd.null_distribution(nd.Circular(7), nobs=10)
+    law = nd.near_exact(exact)
+    assert law.is_exact
+    assert "Exact GIG" in repr(law)
+    assert error(law.sf(30, dps=30), exact.sf(30, dps=30)) < 1e-30
+    assert not nd.near_exact(SPHERICAL).is_exact
+
+
+def test_a_given_rate_and_a_remainder_in_floats():
+    row = TABLE[0]
+    floats = [(float(Fraction(a)), float(Fraction(b))) for a, b in row["remainder"]]
+    law = nd.near_exact(paper_law(row), 4, float(row["rate"]), floats)
+    close(nd.delta(paper_law(row), law), row["recomputed"][0], 0.005)
+
+
+def test_tolerance_picks_the_fewest_moments():
+    exact = paper_law(TABLE[1])
+    law = nd.near_exact(exact, tolerance=1e-20)
+    assert nd.delta(exact, law) <= 1e-20 < nd.delta(exact, nd.near_exact(exact, law.moments - 1))
+
+
+def test_an_unreachable_tolerance_says_what_was_reached():
+    with pytest.raises(nd.AccuracyError, match="least found"):
+        nd.near_exact(nd.beta_product([(1, 0.5)]), rate=40, tolerance=1e-30)
+
+
+def test_without_a_usable_root_the_mean_is_matched(monkeypatch):
+    monkeypatch.setattr(matching, "two_gamma_rate", lambda ctx, cumulants: None)
+    law = nd.near_exact(SPHERICAL)
+    assert "no usable solution" in law.notes[0]
+    assert nd.delta(SPHERICAL, law) < 1e-8
+
+
+def test_negative_weights_make_a_far_tail_an_error():
+    law = nd.near_exact(nd.beta_product([(2, 0.5)]), 1, rate=1)
+    assert min(law.weights) < 0
+    assert 0 < law.sf(0.1) < 1
+    for dps in (None, 20):
+        with pytest.raises(nd.AccuracyError, match="negative weights"):
+            law.sf(50, dps=dps)
+
+
+def test_a_large_sample_needs_and_gets_many_digits():
+    deltas = [
+        nd.delta(law, nd.near_exact(law, 6))
+        for law in (nd.null_distribution(nd.Diagonal(2), nobs=n) for n in (10**7, 10**9))
+    ]
+    close(np.log10(deltas[0] / deltas[1]), 16, 0.01)  # the error falls like n^-8
+
+
+@pytest.mark.parametrize(
+    ("keywords", "message"),
+    [
+        ({"rate": "best"}, "unknown"),
+        ({"rate": -1}, "positive"),
+        ({"moments": 2.5}, "whole number"),
+        ({"moments": 4, "tolerance": 1e-9}, "not both"),
+        ({"remainder": [(3, "1/7")]}, "does not leave a GIG"),
+        ({"remainder": []}, "does not leave a GIG"),
+    ],
+)
+def test_bad_arguments(keywords, message):
+    with pytest.raises(nd.InputError, match=message):
+        nd.near_exact(SPHERICAL, **keywords)

@@ -1,0 +1,83 @@
+"""The promises of the package as a whole: its names, its imports and its limits."""
+
+import subprocess
+import sys
+
+import pytest
+
+import neardist as nd
+
+
+def run(code):
+    return subprocess.run(
+        [sys.executable, "-c", code], capture_output=True, text=True, timeout=60, check=True
+    ).stdout
+
+
+def test_public_names():
+    submodules = {name for name, value in vars(nd).items() if isinstance(value, type(nd))}
+    assert {name for name in vars(nd) if not name.startswith("_")} - submodules == set(
+        nd.__all__
+    ) - {"plots"}
+    assert not [
+        name for name in nd.__all__ if name.startswith("test") or not getattr(nd, name).__doc__
+    ]
+
+
+def test_a_plain_p_value_imports_nothing_heavy():
+    code = "import sys, neardist as n; n.sphericity([[1, 2], [2, 1], [4, 4]]); print(*sys.modules)"
+    heavy = {
+        "scipy.stats",
+        "sympy",
+        "mpmath",
+        "polars",
+        "pandas",
+        "narwhals",
+        "matplotlib",
+        "flint",
+        "rich",
+        "typer",
+    }
+    assert not heavy & set(run(code).split())
+
+
+PAST_THE_LIMITS = """
+import resource, numpy as np, neardist as nd
+from functools import reduce
+resource.setrlimit(resource.RLIMIT_DATA, (2**30, 2**30))
+resource.setrlimit(resource.RLIMIT_CPU, (30, 30))
+law = nd.wilks_lambda(3, 9, 3)
+for call in [
+    lambda: nd.Spherical(10**9),
+    lambda: nd.wilks_lambda(10**9, 10**10, 3),
+    lambda: nd.sphericity(np.zeros((3, 10**6))),
+    lambda: nd.BlockPattern(nd.Spherical(5000), nd.Spherical(5000)),
+    lambda: nd.Invariant([list(range(10**5))]),
+    lambda: nd.Pattern(np.broadcast_to(1, (10**5, 10**5))),
+    lambda: nd.null_distribution(nd.Spherical(2), nobs=10**30),
+    lambda: nd.null_distribution(nd.Spherical(2), nobs=range(5, 10**10)),
+    lambda: nd.null_distribution(nd.Unstructured(5000), nobs=range(6000, 60000)),
+    lambda: reduce(lambda inner, _: nd.BlockDiagonal(inner), range(10**6), nd.Spherical(2)),
+    lambda: law.sf(1, dps=10**6),
+    lambda: law.moment(10**6),
+    lambda: law.rvs((10**6, 10**6)),
+    lambda: law.certify(1, digits=10**6),
+    lambda: nd.near_exact(law, 10**4),
+    lambda: nd.box_series(law, 10**4),
+    lambda: nd.formulas(nd.Spherical(5000)).moment,
+    lambda: nd.GIG([10**6, 1], [1, 2]).pdf_formula(),
+    lambda: nd.simulate_null(nd.Spherical(2), nobs=5, replicates=10**12),
+    lambda: nd.simulate_null(nd.Spherical(2), nobs=5, replicates=10**7, repeats=10**7),
+]:
+    try:
+        call()
+        print("accepted")
+    except nd.InputError as error:
+        print(error)
+"""
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="caps on memory differ between systems")
+def test_past_a_limit_comes_a_quick_refusal():
+    messages = run(PAST_THE_LIMITS).splitlines()
+    assert ["past the limit of" in message for message in messages] == [True] * 20, messages

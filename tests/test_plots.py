@@ -1,0 +1,62 @@
+import io
+
+import numpy as np
+import pytest
+from matplotlib.figure import Figure
+
+import neardist as nd
+from tests.support import close
+
+LAW = nd.null_distribution(nd.Spherical(3), nobs=6)
+ROWS = np.random.default_rng(0).normal(size=(40, 3))
+
+
+@pytest.fixture
+def ax():
+    axes = Figure().subplots()
+    yield axes
+    axes.figure.savefig(io.BytesIO())  # whatever was drawn must render
+
+
+def test_null_density(ax):
+    result = nd.sphericity(ROWS[:6])
+    assert nd.plots.null_density(result, approximations={"$a_": nd.bartlett(LAW)}, ax=ax) is ax
+    x, y = ax.lines[0].get_data()
+    close(y, LAW.pdf(x), 1e-10)
+    assert ax.lines[-1].get_xdata()[0] == result.statistic
+
+
+def test_approximation_error(ax):
+    levels, errors = (
+        nd.plots.approximation_error(LAW, approximations=["chi2"], ax=ax).lines[0].get_data()
+    )
+    close(errors, np.abs(nd.chi2_limit(LAW).sf(LAW.isf(levels)) / levels - 1), 1e-8)
+
+
+def test_delta_by_moments(ax):
+    nd.plots.delta_by_moments(LAW, moments=[2, 4], rates=["tuned"], ax=ax)
+    assert ax.lines[0].get_ydata()[1] == nd.delta(LAW, nd.near_exact(LAW, 4, "tuned"))
+
+
+def test_covariance_fit():
+    sample, fit = nd.plots.covariance_fit(nd.independence(ROWS), axes=Figure().subplots(1, 2))
+    close(sample.images[0].get_array(), np.corrcoef(ROWS.T), 1e-12)
+    close(fit.images[0].get_array(), np.eye(3), 1e-12)
+    result = nd.box_m(np.vstack([ROWS, 3 * ROWS[:9]]), groups=["a"] * 40 + ["b"] * 9)
+    assert (
+        nd.plots.covariance_fit(result, axes=Figure().subplots(1, 2))[0].get_title() == "Group 'b'"
+    )
+
+
+def test_power_curves(ax):
+    points = [
+        nd.power(nd.Spherical(), np.diag([1, 3]), nobs=n, replicates=200, rng=0) for n in (5, 40)
+    ]
+    assert list(nd.plots.power_curves({"1 to 3": points}, ax=ax).lines[0].get_ydata()) == points
+
+
+def test_stability_chart(ax):
+    result = nd.vector_variance(ROWS, groups=["$a", "$b_$"] * 20, rng=0)
+    close(nd.plots.stability_chart(result, ax=ax).lines[1].get_ydata(), result.statistics, 0)
+    with pytest.raises(nd.InputError, match="vector_variance"):
+        nd.plots.stability_chart(nd.sphericity(ROWS))
