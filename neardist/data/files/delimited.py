@@ -19,6 +19,7 @@ from neardist.data.files.grid import HEAD_ROWS, Chunk, Grid, Row, chunk_of, is_c
 from neardist.errors import InputError
 
 _CANDIDATES = ("\t", ";", "|", ",", WHITESPACE)  # on a tie, the one least likely inside a cell
+_UNIT = re.compile(r" [^\W\d]+$")
 _WORD = r'"[^"]*"|[^ \t]+'
 
 
@@ -56,7 +57,9 @@ class Delimited(Grid):
             return 0, 0
         width, count = Counter(map(len, rows)).most_common(1)[0]
         digits = [
-            (sum(map(str.isdigit, cell)), is_number(cell)) for cells in rows for cell in cells
+            (sum(map(str.isdigit, cell)), is_number(_UNIT.sub("", cell)))
+            for cells in rows
+            for cell in cells
         ]
         numeric = sum(n for n, whole in digits if whole) / max(1, sum(n for n, _ in digits))
         # One name above numbers with a decimal comma is one column, not two under a short header.
@@ -69,7 +72,7 @@ class Delimited(Grid):
         ):
             return -1, 0
         splits = max(map(len, rows)) > 1
-        return round(numeric, 1), round(count / len(rows), 1) if width > 1 else 0.1 * (not splits)
+        return round(numeric, 1), count / len(rows) if width > 1 else 0.1 * (not splits)
 
     def chunks(self, first: int, width: int) -> Iterator[Chunk]:
         line, short = first, list[int]()

@@ -1,0 +1,85 @@
+"""Statistics of simulated normal rows against the exact law, for hypotheses of every kind."""
+
+import numpy as np
+from scipy import stats
+
+import neardist as nd
+from tests.support import hypothesis_from, reference, simulated_statistics
+from validation.page import table, write
+
+SAMPLES, BATCHES = 100_000, 20
+SIGMA = "[[4, 1], [1, 2]]"
+QUATERNIONS = [[1, 4, 3, 6, 5, 0, 7, 2], [2, 7, 4, 1, 6, 3, 0, 5]]
+TWO_COPIES = [[8 * copy + image for copy in range(2) for image in row] for row in QUATERNIONS]
+MORE = [
+    (f"Proportional({SIGMA})", None, 4, "real"),
+    (f"Specified({SIGMA})", f"Proportional({SIGMA})", [2, 3], "real"),
+    (f"Model(BlockDiagonal(Specified({SIGMA}), Circular(4)), mean=1)", None, [7, 9], "real"),
+    ("Model(CompoundSymmetric(3), pooled=False)", None, [4, 9], "real"),
+    ("BlockPattern(Circular(4), Unstructured(2))", None, 10, "real"),
+    ("BlockPattern(Unstructured(2), CompoundSymmetric(3))", None, 7, "real"),
+    ("Invariant([[1, 2, 0, 4, 5, 3, 7, 8, 6]])", None, 10, "real"),
+    (f"Invariant({TWO_COPIES})", None, 18, "real"),
+    ("Spherical(16)", f"Invariant({TWO_COPIES})", 3, "real"),
+    (
+        "Pattern([[1, 2, 0, 0], [2, 1, 2, 0], [0, 2, 1, 2], [0, 0, 2, 1]]).closure()",
+        None,
+        6,
+        "real",
+    ),
+    ("BlockDiagonal(Unstructured(2), Specified([[2, 1j], [-1j, 3]]))", None, 6, "complex"),
+    ("Model(Diagonal(3), mean='equal')", None, [4, 6], "complex"),
+]
+
+
+def cases():
+    for case in reference("tails"):
+        null = hypothesis_from(case["null"])
+        if getattr(null, "covariance", null).p * np.sum(case["nobs"]) <= 1500:
+            yield case["null"], case["alternative"], case["nobs"], case["field"], case["modified"]
+    yield from ((*case, True) for case in MORE)
+
+
+def short(text):
+    return (
+        "" if text is None else "`" + text.replace(str(TWO_COPIES), "quaternion group, twice") + "`"
+    )
+
+
+if __name__ == "__main__":
+    rows, pvalues, rng = [], [], np.random.default_rng(0)
+    for null, alternative, nobs, field, modified in cases():
+        pair = hypothesis_from(null), hypothesis_from(alternative)
+        law = nd.null_distribution(*pair, nobs=nobs, modified=modified, field=field)
+        batches = [
+            simulated_statistics(
+                *pair, nobs, SAMPLES // BATCHES, rng, modified=modified, field=field
+            )[0]
+            for _ in range(BATCHES)
+        ]
+        tails = law.sf(np.concatenate(batches))
+        pvalues.append(stats.kstest(tails, "uniform").pvalue)
+        remarks = ", ".join(["complex"] * (field == "complex") + ["unmodified"] * (not modified))
+        rows.append(
+            [
+                short(null),
+                short(alternative),
+                nobs,
+                remarks,
+                *(f"{np.mean(tails < a):.4f}" for a in (0.05, 0.001)),
+                f"{pvalues[-1]:.3f}",
+            ]
+        )
+    assert min(pvalues) > 0.01 / len(pvalues)
+    write(
+        __file__,
+        "Calibration against simulated data",
+        f"""For each of {len(rows)} hypotheses, {SAMPLES:,} samples of raw normal rows go through `lrt`. Their
+        covariance matrix and means are drawn at random from the null, anew for every
+        {SAMPLES // BATCHES:,} samples. The table gives the share of exact p-values below 0.05 (standard
+        error 0.0007) and below 0.001 (0.0001), and the Kolmogorov-Smirnov p-value of their fit to the
+        uniform law.""",
+        f"""Those {len(rows)} p-values should be uniform in turn: the least is {min(pvalues):.3f}, and their own
+        Kolmogorov-Smirnov p-value is {stats.kstest(pvalues, "uniform").pvalue:.2f}.""",
+        table(["null", "alternative", "nobs", "", "below 0.05", "below 0.001", "fit"], rows),
+    )

@@ -1,0 +1,104 @@
+"""The tables of Park (2018), beside the exact distribution."""
+
+import numpy as np
+
+import neardist as nd
+from validation.page import printed, table, write
+
+PRINTED = printed("Park")
+LEVELS = (0.01, 0.05, 0.1, 0.9, 0.95, 0.99)
+TRUTHS = {
+    "7": [(1, 1, c) for c in (0, 0.2, -0.2, 0.5, -0.5, 0.8, -0.8)],
+    "8": [(1, v, 0) for v in (1.2, 0.8, 1.5, 0.5, 1.8, 0.2)],
+    "9": [(a, b, c) for a, b in ((1.2, 0.8), (1.5, 0.5), (1.8, 0.2)) for c in (0, 0.5)],
+}
+
+
+def quantile_section(number, p):
+    sizes, paper = (10, 15, 20, 25, 30), np.array(PRINTED[number])
+    laws = [nd.null_distribution(nd.Specified(np.eye(p)), nobs=n, modified=False) for n in sizes]
+    exact = np.array([law.ppf(LEVELS) for law in laws]).T
+    errors = np.abs(paper / exact - 1)
+    rows = [
+        [
+            q,
+            *(
+                f"{a:.4f} / {b:.4f}" + " \\*" * bool(e > 0.002)
+                for a, b, e in zip(*cells, strict=True)
+            ),
+        ]
+        for q, *cells in zip(LEVELS, paper, exact, errors, strict=True)
+    ]
+    starred = (
+        f"Starred as a misprint: {(errors > 0.002).sum()} of 30. The others"
+        if errors.max() > 0.002
+        else "All 30"
+    )
+    return [
+        f"## Table {number}: quantiles for p = {p}, printed / exact",
+        table(["probability", *(f"n = {n}" for n in sizes)], rows),
+        f"{starred} agree within {errors[errors <= 0.002].max():.2%}.",
+    ]
+
+
+def power_section(number, method):
+    """His AS rows use the chi-square critical value; his MC rows aim at the exact one."""
+    paper, rows, misses = PRINTED[number][6:] if method == "chi2" else PRINTED[number][:6], [], 0
+    for nobs, figures in zip(range(5, 31, 5), paper, strict=True):
+        rows.append([nobs])
+        for (a, b, c), figure in zip(TRUTHS[number], figures, strict=True):
+            ours = nd.power(
+                nd.Specified(np.eye(2)),
+                [[a, c], [c, b]],
+                nobs=nobs,
+                method=method,
+                modified=False,
+                replicates=200_000,
+                rng=nobs,
+            )
+            missed = abs(figure - ours) > 3.5 * np.sqrt(max(ours * (1 - ours), 1e-4) / 10_000)
+            misses += missed
+            rows[-1].append(f"{figure:.3f} / {ours:.3f}" + " \\*" * int(missed))
+    return [
+        f"### Table {number}",
+        table(["n", *map(str, TRUTHS[number])], rows),
+        f"Starred: {misses} of {6 * len(TRUTHS[number])}.",
+    ]
+
+
+def heads_section():
+    rows = []
+    for covariance, paper in ((50, 0.2722), (0, 0.0005)):
+        sigma0 = [[100, covariance], [covariance, 100]]
+        result = nd.covariance_equals(
+            nd.load_dataset("frets"), sigma0, columns=["l1", "l2"], modified=False
+        )
+        rows.append([sigma0, f"{result.statistic:.4f}", f"{result.pvalue:.4f}", paper])
+    turtles = nd.null_distribution(nd.Specified(np.eye(3)), nobs=24, modified=False).sf(6.2096584)
+    return [
+        "## Tables 3 to 6: the examples",
+        "His p-values for the head lengths do not follow from the public data of Frets (1921):",
+        table(["sigma0", "statistic", "exact p-value", "printed"], rows),
+        f"""His statistic for the turtles, 6.2096584, has the exact p-value {turtles:.5f}, and he prints
+        0.4683. The public data of Jolicoeur and Mosimann (1960) give the statistic 6.6214 instead.""",
+    ]
+
+
+if __name__ == "__main__":
+    write(
+        __file__,
+        "A given covariance matrix: the tables of Park",
+        """Park (2018) simulates the plain likelihood ratio for Sigma = I, which is
+        `covariance_equals(..., modified=False)`, because he knows of no exact law.""",
+        *quantile_section("1", 2),
+        *quantile_section("2", 3),
+        *heads_section(),
+        "## Tables 7 to 9, AS rows: power with the chi-square critical value",
+        """Columns are the true (variance, variance, covariance). Each cell is printed / ours, from 200,000
+        samples. A star marks a difference of over 3.5 standard errors of his 10,000 samples.""",
+        *(block for number in TRUTHS for block in power_section(number, "chi2")),
+        "## Tables 7 to 9, MC rows: power with the exact critical value",
+        """These rows do not reproduce. The plain likelihood ratio is a biased test, so its power can fall
+        below its level, as ours does at n = 5.""",
+        *(block for number in TRUTHS for block in power_section(number, "exact")),
+    )
