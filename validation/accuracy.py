@@ -93,6 +93,7 @@ def random_case(rng):
 
 def errors_of(law, rng):
     """The errors of one log tail, one log density and one quantile."""
+    law = nd.ExactDistribution(law.gamma_product)  # without what an earlier case has cached
     upper, log_q = (
         rng.random() < 0.6,
         -math.exp(rng.uniform(math.log(math.log(2)), math.log(3000 * math.log(10)))),

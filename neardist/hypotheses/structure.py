@@ -8,12 +8,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from neardist._linalg import cholesky, column_lengths, diagonal, gram
+from neardist._linalg import adjoint, cholesky, column_lengths, diagonal, gram, triangular_root
 from neardist._types import Array
 from neardist.errors import InputError
 
 # A fit that passes through sums of squares has a relative error of 1e-16 over its least eigenvalue
-# on the correlation scale. Below this eigenvalue it counts as singular.
+# on the correlation scale. Below the first value it is refined; below the second, even after that,
+# it counts as singular.
+_ILL_CONDITIONED = 1e-4
 _NEGLIGIBLE = 1e-10
 _SAME = 1e-10  # entries of two matrices agree, on the correlation scale
 
@@ -78,10 +80,7 @@ class Structure(ABC):
         p = self.p or other._order()
         if (other.p or p) != p:
             return False
-        element = other._sized(p)._generic()
-        deviations = np.sqrt(np.abs(diagonal(element)))
-        moved = np.abs(self._sized(p).project(element) - element)
-        return bool((moved / deviations <= _SAME * deviations[:, None]).all())
+        return self._sized(p)._holds(other._sized(p)._generic())
 
     def closure(self) -> "Structure":
         """The smallest structure that contains this one and is closed under squaring."""
@@ -142,8 +141,30 @@ class Structure(ABC):
         lengths = column_lengths(root)
         middle = np.sqrt(lengths.max(axis=-1)) * np.sqrt(lengths.min(axis=-1))
         unit = np.ldexp(1.0, np.frexp(middle)[1])[..., None, None]
-        upper: Array = cholesky(self.project(gram(root / unit)), _NEGLIGIBLE) * unit
-        return upper
+        root = root / unit
+        fit = self.project(gram(root))
+        upper = cholesky(fit, _NEGLIGIBLE)
+        poor = (diagonal(upper) ** 2 / diagonal(fit)).min(axis=-1) < _ILL_CONDITIONED
+        if poor.any() and self._holds(np.eye(root.shape[-1])):
+            upper[poor] = self._refined(root[poor], fit[poor])
+        return np.asarray(upper * unit)
+
+    def _refined(self, root: Array, fit: Array) -> Array:
+        """Whiten the data by a member T, which the projection allows: P(T S T) = T P(S) T."""
+        scales = diagonal(fit)[:, None] ** -0.5
+        if not self._holds(scales * np.eye(fit.shape[-1])):
+            scales = np.ones_like(scales)
+        values, vectors = np.linalg.eigh(fit * scales * adjoint(scales))
+        stretch = (np.abs(values) + 1e-8 * values[:, -1:])[:, None] ** -0.5
+        member = self.project(vectors * stretch @ adjoint(vectors))
+        inner = cholesky(self.project(gram(root * scales @ member)), _NEGLIGIBLE)
+        return np.asarray(triangular_root(inner @ np.linalg.inv(member)) / scales)
+
+    def _holds(self, matrix: Array) -> bool:
+        """Whether the fit leaves a matrix with a positive diagonal, or a stack, as it is."""
+        deviations = np.sqrt(diagonal(matrix))[..., None, :]
+        moved = np.abs(self.project(matrix) - matrix)
+        return bool((moved / deviations <= _SAME * adjoint(deviations)).all())
 
     def _generic(self, draw: int = 0) -> Array:
         """A positive definite member that satisfies no equation but those that all members do."""

@@ -31,6 +31,7 @@ from neardist.errors import InputError
 from neardist.moments import stirling
 
 _BLOCK = 2**14  # sites times points per pass: bounds the memory, and fits the processor's cache
+_MANY = 40  # copies of one factor, whose rounding errors all add up
 _RANGE = 1e80  # of a site or a scale, so that squares stay finite along every contour
 
 _Site = tuple[int, int, int, int, int]  # rho as a numerator and a denominator; alpha, beta; k
@@ -55,6 +56,7 @@ class DoubleMGF:
             for rate, shape, slope in powers
         ]
         self._has_gammas = bool(gammas)
+        self._repeated = any(abs(k) > _MANY for k in gammas.values())
         if not sites:
             raise InputError("The GammaProduct is empty: its variable is the constant 0.")
         try:
@@ -163,9 +165,8 @@ class DoubleMGF:
         """The sum of k (R(b y) - R(a)) for each row of y."""
         if not self._has_gammas:
             return 0.0
-        totals: Array = (
-            stirling.remainder(np.concatenate([ys, self._sites[None]]) * self._b) @ self._k
-        )
+        z = np.concatenate([ys, self._sites[None]]) * self._b
+        totals: Array = stirling.remainder(z, careful=self._repeated) @ self._k
         return totals[:-1] - totals[-1:]
 
     def _blocks(self, points: Array) -> Iterator[Array]:

@@ -26,8 +26,12 @@ _LARGE = 7.0
 _HALF_LOG_TWO_PI = math.log(2 * math.pi) / 2
 
 
-def remainder(z: Array) -> Array:
-    """R(z), to an absolute error of a few 1e-15 for |z| < 7 and a relative one of 1e-15 above."""
+def remainder(z: Array, *, careful: bool = False) -> Array:
+    """R(z), to a relative error of 1e-15 for |z| >= 7.
+
+    Below that the absolute error is a few 1e-15; or, with `careful`, which is several times slower,
+    about 1e-16 for |z| < 1 and 1e-17 above.
+    """
     size = np.abs(z)
     least = size.min(initial=math.inf)
     if least >= _LARGE:
@@ -35,8 +39,25 @@ def remainder(z: Array) -> Array:
     small = size < _LARGE
     result = _series(np.where(small, _LARGE, z), terms=10)
     near = z[small]
-    result[small] = special.loggamma(near) - (near - 0.5) * np.log(near) + near - _HALF_LOG_TWO_PI
+    if careful:
+        result[small] = _by_recurrence(near)
+    else:
+        result[small] = (
+            special.loggamma(near) - (near - 0.5) * np.log(near) + near - _HALF_LOG_TWO_PI
+        )
     return result
+
+
+def _by_recurrence(z: Array) -> Array:
+    """R(z) - R(z + 1) = (z + 1/2) log(1 + 1/z) - 1 = w/3 + w^2/5 + ..., with w = (2z + 1)^-2."""
+    shifted = z[:, None] + np.arange(8)
+    w = (2 * shifted + 1) ** -2
+    series = np.zeros_like(w)
+    for n in range(37, 1, -2):
+        series = (series + 1 / n) * w
+    steps = np.where(np.abs(w) < 0.125, series, (shifted + 0.5) * special.log1p(1 / shifted) - 1)
+    total: Array = steps.sum(axis=1) + _series(z + 8, terms=10)
+    return total
 
 
 def _series(z: Array, terms: int) -> Array:

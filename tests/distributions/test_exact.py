@@ -94,6 +94,11 @@ def test_four_hundred_variables():
     assert error(law.sf(x), law.sf(x, dps=16)) < 1e-12
 
 
+def test_a_thousand_equal_groups_do_not_multiply_the_rounding():
+    law = nd.null_distribution(nd.Model(nd.Diagonal(9), pooled=False), nobs=[10] * 1000)
+    assert error(law.sf(law.median()), law.sf(law.median(), dps=16)) < 2e-13
+
+
 def test_values_do_not_depend_on_earlier_calls():
     first, second = (nd.wilks_lambda(5, 11, 3) for _ in range(2))
     first.sf(np.linspace(0.1, 9, 500))

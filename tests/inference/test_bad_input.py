@@ -101,4 +101,4 @@ def test_the_error_names_the_cause(call, message):
 
 def test_a_fit_that_is_singular_in_double_precision_is_not_a_number():
     with pytest.raises(nd.AccuracyError, match="fits so badly"):
-        nd.lrt(X + 1e7, nd.Model(nd.CompoundSymmetric(), mean=0))
+        nd.lrt(X + 1e11, nd.Model(nd.CompoundSymmetric(), mean=0))

@@ -194,6 +194,20 @@ def test_nearly_collinear_columns_and_far_means_keep_their_digits():
     close(nd.hotelling(rows).statistic, 49 * math.log1p(t2 / 49), 1e-9)
 
 
+def test_a_structured_fit_keeps_its_digits_when_it_is_nearly_singular():
+    noise = np.random.default_rng(0).normal(size=(12, 3))
+    rows = X[:12, :1] + 1e-7 * noise
+    contrasts = rows - rows.mean(axis=1, keepdims=True)
+    within, between = contrasts.var(axis=0).sum() / 2, 3 * rows.mean(axis=1).var()
+    expected = 11 * (3 * math.log((2 * within + between) / 3) - math.log(between * within**2))
+    for alternative in (nd.CompoundSymmetric(), nd.Invariant([[1, 2, 0]])):
+        close(nd.lrt(rows, nd.Spherical(), alternative).statistic, expected, 1e-9)
+    # At the smallest sample size such fits occur by chance.
+    pair = nd.Spherical(4), nd.Invariant([[1, 0, 3, 2]])
+    statistics = nd.simulate_null(*pair, nobs=3, replicates=300_000, rng=0).statistics[0]
+    assert stats.kstest(statistics, nd.null_distribution(*pair, nobs=3).cdf).pvalue > 1e-3
+
+
 def test_a_huge_sample_keeps_the_digits_of_a_small_statistic():
     r = 1e-5
     close(

@@ -75,6 +75,9 @@ def test_stirlings_remainder_on_the_whole_range_of_the_contours():
             for w in map(mpmath.mpc, z)
         ]
     assert np.abs(stirling.remainder(z) - np.array(exact, dtype=complex)).max() < 1.5e-14
+    errors = np.abs(stirling.remainder(z, careful=True) - np.array(exact, dtype=complex))
+    assert errors[np.abs(z) > 2.5].max() < 5e-17
+    assert errors.max() < 1e-15
 
 
 def test_the_split_finds_the_exponentials():

@@ -1,0 +1,296 @@
+"""Speed and memory, each beside a peer in the same run. Run it on an otherwise idle machine."""
+
+import os
+import subprocess
+import sys
+import tempfile
+import time
+import tracemalloc
+from functools import partial
+from pathlib import Path
+
+import mpmath
+import numpy as np
+import pandas as pd
+import pingouin
+import polars as pl
+from cfinversion.continuous import BohmanE
+from scipy import stats
+from statsmodels.stats.multivariate import test_cov_spherical as chi2_sphericity
+
+import neardist as nd
+from neardist.data.datasets import dataset_path
+from neardist.hypotheses.comparison import _distribution
+from validation.page import table, write
+
+RNG = np.random.default_rng(0)
+
+
+def seconds(*functions, budget=1.5):
+    """The best time of each. They take turns, so that a slow spell of the machine hits all alike."""
+    best, counts = [np.inf] * len(functions), [1] * len(functions)
+    began, rounds = time.perf_counter(), 0
+    while rounds < 3 or time.perf_counter() - began < budget:
+        for index, function in enumerate(functions):
+            start = time.perf_counter()
+            for _ in range(counts[index]):
+                function()
+            best[index] = min(best[index], (time.perf_counter() - start) / counts[index])
+            counts[index] = max(1, int(0.005 / best[index]))
+        rounds += 1
+    return best
+
+
+def text(value):
+    for unit, size in (("s", 1), ("ms", 1e-3), ("µs", 1e-6)):
+        if value >= size:
+            return f"{value / size:.3g} {unit}"
+    return f"{value:.1e} s"
+
+
+def row(work, beside, target, ours, theirs, budget=1.5):
+    a, b = seconds(ours, theirs, budget=budget)
+    return verdict(work, text(a), beside, text(b), a / b, target)
+
+
+def verdict(work, ours, beside, theirs, ratio, target):
+    return [
+        work,
+        ours,
+        beside,
+        theirs,
+        f"{ratio:.2g}",
+        f"{target:g}" + ("" if ratio <= target else " **missed**"),
+    ]
+
+
+def fresh(p, nobs):
+    _distribution.cache_clear()
+    return nd.null_distribution(nd.Spherical(p), nobs=nobs)
+
+
+def uncached(test, *arguments, **keywords):
+    return lambda: (_distribution.cache_clear(), test(*arguments, **keywords))
+
+
+def one_p_value(p, nobs):
+    law, cov = fresh(p, nobs), np.cov(RNG.normal(size=(p, nobs)))
+    x, name = law.isf(0.05), f"p = {p}, nobs = {nobs}"
+    peer = partial(chi2_sphericity, cov, nobs)
+    yield row(f"One `sf`, {name}", "statsmodels", 4, lambda: law.sf(x), peer)
+    yield row(
+        "The same, the first near that x",
+        "statsmodels",
+        4,
+        lambda: (law._contours.clear(), law.sf(x)),
+        peer,
+    )
+    yield row(
+        "A new distribution and one `sf`", "statsmodels", 10, lambda: fresh(p, nobs).sf(x), peer
+    )
+    yield row("One quantile", "one `sf`", 6, lambda: law.isf(0.05), lambda: law.sf(x))
+    yield row(
+        "A new distribution and one quantile",
+        "the same with `sf`",
+        6,
+        lambda: fresh(p, nobs).isf(0.05),
+        lambda: fresh(p, nobs).sf(x),
+    )
+
+
+def whole_tests():
+    iris, wide = (
+        pd.read_csv(dataset_path("iris")),
+        pd.DataFrame(RNG.normal(size=(28, 4)), columns=list("NESW")),
+    )
+    columns = list(iris.columns[:4])
+    yield row(
+        "`box_m` on iris, no cache",
+        "pingouin",
+        1,
+        uncached(nd.box_m, iris, groups="species"),
+        lambda: pingouin.box_m(iris, columns, "species"),
+        4,
+    )
+    yield row(
+        "`mauchly` on 28 x 4, no cache",
+        "pingouin",
+        1,
+        uncached(nd.mauchly, wide),
+        lambda: pingouin.sphericity(wide),
+        4,
+    )
+    for nobs, p in ((20, 5), (40, 10)):
+        stack = RNG.normal(size=(10_000, nobs, p))
+        yield row(
+            f"`lrt` on a stack of 10,000 sets of {nobs} x {p}",
+            "a loop over statsmodels",
+            0.1,
+            uncached(nd.lrt, stack, nd.Spherical()),
+            lambda stack=stack: [chi2_sphericity(np.cov(rows.T), len(rows)) for rows in stack],
+            5,
+        )
+
+
+def long_array(p, nobs, errors):
+    law = fresh(p, nobs)
+    x = law.rvs(100_000, rng=RNG)
+    errors.append(
+        np.abs(fresh(p, nobs).sf(x)[::20] / [law.sf(point) for point in x[::20]] - 1).max()
+    )
+    return row(
+        f"`sf` on 100,000 points with set-up, p = {p}",
+        "`chi2.sf`",
+        2,
+        lambda: fresh(p, nobs).sf(x),
+        lambda: stats.chi2.sf(x, law.df),
+    )
+
+
+def peak(function):
+    tracemalloc.start()
+    function()
+    size = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    return size
+
+
+def growth():
+    def cold(p, nobs):
+        x = fresh(p, nobs).isf(0.05)
+        return lambda: fresh(p, nobs).sf(x)
+
+    large, small = cold(1000, 1200), cold(100, 120)
+    yield row("New distribution and `sf`, 1,000 variables", "100 variables", 12, large, small)
+    sizes = peak(large), peak(small)
+    yield verdict(
+        "Its peak memory",
+        f"{sizes[0] / 1e6:.2f} MB",
+        "100 variables",
+        f"{sizes[1] / 1e6:.2f} MB",
+        sizes[0] / sizes[1],
+        10,
+    )
+    yield row(
+        "New distribution and `sf`, 1e9 observations",
+        "100 observations",
+        1.5,
+        cold(10, 10**9),
+        cold(10, 100),
+    )
+
+
+def process(code):
+    """Run Python code in a new process; return its peak memory in MB."""
+    code += (
+        "\nimport re; print(re.search(r'VmHWM:\\s*(\\d+)', open('/proc/self/status').read())[1])"
+    )
+    environment = os.environ | {"PYTHONDONTWRITEBYTECODE": ""}  # as after a normal installation
+    output = subprocess.run(
+        [sys.executable, "-c", code], capture_output=True, check=True, env=environment
+    )
+    return int(output.stdout.split()[-1]) / 1024
+
+
+def files():
+    frame = pl.DataFrame(RNG.normal(size=(10**6, 20)).round(6), schema=[f"x{j}" for j in range(20)])
+    with tempfile.TemporaryDirectory() as folder:
+        small, large = Path(folder, "small.csv"), Path(folder, "large.csv")
+        frame.write_csv(small)
+        with large.open("wb") as stream:
+            for copy in range(10):
+                frame.write_csv(stream, include_header=not copy)
+        memory = {}
+
+        def command(path):
+            code = f"from neardist.cli import main\ntry: main(['sphericity', {str(path)!r}])\nexcept SystemExit as stop: assert not stop.code"
+            return lambda: memory.update({path: process(code)})
+
+        ours, theirs, tenfold = seconds(
+            command(small),
+            lambda: process(f"import pandas; pandas.read_csv({str(small)!r})"),
+            command(large),
+        )
+    yield verdict(
+        "`neardist sphericity` on 1e6 x 20, whole process",
+        text(ours),
+        "`pandas.read_csv`, whole process",
+        text(theirs),
+        ours / theirs,
+        2,
+    )
+    yield verdict("The same on 1e7 rows", text(tenfold), "1e6 rows", text(ours), tenfold / ours, 10)
+    for name, path in (("1e6", small), ("1e7", large)):
+        yield verdict(
+            f"Peak memory on {name} rows",
+            f"{memory[path]:.0f} MB",
+            "the limit",
+            "300 MB",
+            memory[path] / 300,
+            1,
+        )
+
+
+def by_meijer_g(factors, w):
+    """P(W < w) for a product of Betas is a Meijer G function."""
+    betas = [(mpmath.mpf(a.p) / a.q, mpmath.mpf(b.p) / b.q) for a, b, _ in factors]
+    constant = mpmath.fprod(mpmath.gamma(a + b) / mpmath.gamma(a) for a, b in betas)
+    tops, bottoms = [a + b for a, b in betas], [a for a, _ in betas]
+    return constant * mpmath.meijerg([[1], tops], [bottoms, [0]], w)
+
+
+def by_cfinversion(law, x):
+    inverter = BohmanE()
+    inverter.fit(law.cf, loc=law.mean(), scale=law.std())
+    return 1 - inverter.cdf(np.array([x]))[0]
+
+
+def peers(p=10, nobs=15):
+    law, betas = fresh(p, nobs), nd.formulas(nd.Spherical(p), nobs=nobs).betas
+    routes = {
+        "neardist, new distribution": lambda x: fresh(p, nobs).sf(x),
+        "cfinversion, `BohmanE` at its defaults, on our cf": lambda x: by_cfinversion(law, x),
+        "`mpmath.meijerg` at 15 digits": lambda x: by_meijer_g(betas, np.exp(-x / (nobs - 1))),
+    }
+    for name, route in routes.items():
+        cells = []
+        for x in law.isf([0.05, 1e-6, 1e-20]).tolist():
+            (elapsed,) = seconds(lambda x=x, route=route: route(x), budget=0.3)
+            cells.append(
+                f"{text(elapsed)}, error {float(abs(route(x) / law.sf(x, dps=25) - 1)):.0e}"
+            )
+        yield [name, *cells]
+
+
+if __name__ == "__main__":
+    errors = []
+    rows = [
+        *one_p_value(5, 20),
+        *one_p_value(30, 40),
+        *whole_tests(),
+        long_array(5, 20, errors),
+        long_array(30, 40, errors),
+        *growth(),
+        row(
+            "`import neardist`, whole process",
+            "`import scipy.special`",
+            1.5,
+            lambda: process("import neardist"),
+            lambda: process("import scipy.special"),
+            10,
+        ),
+        *files(),
+    ]
+    write(
+        __file__,
+        "Speed and memory",
+        """Each time is the best of many, taken in turns with its peer. The law is that of sphericity, at its
+        5% point, and statsmodels' time is that of `test_cov_spherical`, a chi-square p-value. A
+        distribution keeps the contours that it has built, so the first value in a region of x costs more
+        than the later ones; both are shown. The last column is the ratio that we aim not to exceed.""",
+        table(["work", "ours", "beside", "theirs", "ratio", "target"], rows),
+        f"On the 100,000 points, interpolated and direct values differ by {max(errors):.0e} at most, relatively.",
+        "## The same p-value by other routes",
+        "Sphericity with 10 variables and 15 observations. The errors are relative.",
+        table(["route", "p = 0.05", "p = 1e-6", "p = 1e-20"], peers()),
+    )
