@@ -122,7 +122,7 @@ def approximation_error(
         error = np.abs(np.expm1(np.minimum(_or_nan(law.logsf, x) - dist.logsf(x), 700)))
         ax.loglog(levels, np.maximum(error, 1e-15), color=colour, label=name)
     ax.invert_xaxis()
-    return _finished(ax, "exact p-value", "relative error of the approximate p-value")
+    return _finished(ax, "exact p-value", "relative error")
 
 
 def delta_by_moments(
@@ -143,7 +143,7 @@ def delta_by_moments(
     for index, rate in enumerate(rates):
         deltas = [delta(dist, near_exact(dist, count, rate)) for count in counts]
         ax.semilogy(counts, deltas, "o-", color=_colour(index), label=f"rate = {rate}")
-    return _finished(ax, "moments matched", "Delta, a bound on the error of the cdf")
+    return _finished(ax, "moments matched", "Delta")
 
 
 def covariance_fit(

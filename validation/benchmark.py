@@ -289,7 +289,8 @@ if __name__ == "__main__":
         distribution keeps the contours that it has built, so the first value in a region of x costs more
         than the later ones; both are shown. The last column is the ratio that we aim not to exceed.""",
         table(["work", "ours", "beside", "theirs", "ratio", "target"], rows),
-        f"On the 100,000 points, interpolated and direct values differ by {max(errors):.0e} at most, relatively.",
+        f"On the 100,000 points, interpolated and direct values differ by {max(errors):.0e} at "
+        "most, relatively.",
         "## The same p-value by other routes",
         "Sphericity with 10 variables and 15 observations. The errors are relative.",
         table(["route", "p = 0.05", "p = 1e-6", "p = 1e-20"], peers()),

@@ -95,7 +95,8 @@ def one_percent_section():
     return [
         "## Table 4: level of the 1% test, k = 8, p = 12",
         table(["statistic", "N", "rho = 0.2", "rho = 0.8"], rows),
-        "Each figure is from 400 samples with 99 resamples, and has a standard error of about 0.005.",
+        "Each figure is from 400 samples with 99 resamples, and has a standard error of about "
+        "0.005.",
     ]
 
 

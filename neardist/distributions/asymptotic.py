@@ -37,7 +37,7 @@ def bartlett(dist: ExactDistribution) -> GNIG:
 def box_series(dist: ExactDistribution, order: int = 2) -> GammaMixture:
     """Box's (1949) series of scaled chi-square laws, with an error of order n^-(order + 1).
 
-    Orders 0 and 1 are `bartlett`; order 2 is what R's ``mauchly.test`` uses. Some weights are
+    Orders 0 and 1 are `bartlett`; order 2 is the usual one for Mauchly's test. Some weights are
     negative, and with many variables and few observations the series diverges.
     """
     order = whole_number("order", order, 0, _limits.MOMENTS)

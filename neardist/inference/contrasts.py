@@ -81,7 +81,9 @@ def contrasts_of(samples: Samples[Summary], basis: Array) -> Samples[Summary]:
         Summary._of_root(group._root @ basis, group.nobs, None, group._noise @ np.abs(basis))
         for group in samples.groups
     )
-    return replace(samples, groups=groups, columns=None)
+    return replace(
+        samples, groups=groups, columns=tuple(f"contrast {j + 1}" for j in range(basis.shape[1]))
+    )
 
 
 def _pooled(contrasts: Samples[Summary]) -> tuple[Array, Array, int]:

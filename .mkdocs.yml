@@ -1,0 +1,48 @@
+site_name: neardist
+theme:
+  name: material
+  font: false
+  features: [content.code.copy, navigation.sections]
+plugins:
+  - search
+  - mkdocstrings:
+      handlers:
+        python:
+          options:
+            show_root_heading: true
+            show_root_full_path: false
+            show_source: false
+            heading_level: 3
+            merge_init_into_class: true
+            filters: ["!^_"]
+            docstring_options: {warn_missing_types: false, warn_unknown_params: false}
+markdown_extensions:
+  - tables
+  - pymdownx.highlight
+  - pymdownx.superfences
+  - l2m4m
+nav:
+  - index.md
+  - tutorial.md
+  - Guide:
+      - hypotheses.md
+      - distributions.md
+      - simulation.md
+      - research.md
+      - command-line.md
+      - files.md
+      - pictures.md
+      - other-software.md
+  - Reference:
+      - accuracy.md
+      - certified.md
+      - architecture.md
+      - api.md
+  - Validation:
+      - validation/accuracy.md
+      - validation/calibration.md
+      - validation/benchmark.md
+      - validation/near-exact.md
+      - validation/park.md
+      - validation/stability.md
+      - validation/cirillo.md
