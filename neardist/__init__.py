@@ -29,6 +29,7 @@ from neardist.hypotheses.pattern import Invariant, Pattern
 from neardist.hypotheses.specified import Proportional, Specified
 from neardist.hypotheses.structure import Structure
 from neardist.inference.dependent import dependent_covariances
+from neardist.inference.hotelling import hotelling
 from neardist.inference.jennrich import jennrich
 from neardist.inference.lrt import LRTResult, lrt
 from neardist.inference.mauchly import epsilons, mauchly
@@ -38,7 +39,6 @@ from neardist.inference.named import (
     circularity,
     compound_symmetry,
     covariance_equals,
-    hotelling,
     independence,
     manova,
     sphericity,

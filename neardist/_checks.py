@@ -3,7 +3,7 @@
 import importlib
 import numbers
 import reprlib
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 from decimal import Decimal
 from fractions import Fraction
 from types import ModuleType
@@ -94,7 +94,8 @@ def numeric_array(name: str, value: Any) -> Array:
     try:
         array = np.asarray(value)
         if array.dtype.kind not in "biufcO":
-            raise TypeError(f"it holds values of type {array.dtype.name}")
+            kind = "text" if array.dtype.kind in "SU" else f"values of type {array.dtype.name}"
+            raise TypeError(f"it holds {kind}")
         array = array.astype(complex if array.dtype.kind == "c" else float, copy=False)
     except (TypeError, ValueError, OverflowError) as error:
         raise InputError(f"{name} must be a rectangular array of numbers: {error}.") from None
@@ -151,3 +152,24 @@ def real_array(name: str, value: Any) -> Array:
 def unwrapped(array: Array) -> Values:
     """A Python number in place of an array without axes."""
     return array.item() if array.ndim == 0 else array
+
+
+def labels_of(value: Any) -> tuple[str, ...]:
+    """The column names of a frame, or the index of a pandas vector; else nothing."""
+    labels = getattr(value, "columns", getattr(value, "index", None))
+    return tuple(map(str, labels)) if np.iterable(labels) else ()
+
+
+def in_order(value: Any, columns: Sequence[str] | None) -> Any:
+    """A vector or a square matrix in the order of these columns, if it is labelled by them."""
+    names = labels_of(value)
+    if not columns or not set(columns) <= set(names):
+        return value
+    array, order = np.asarray(value), [names.index(name) for name in columns]
+    return array[np.ix_(*[order] * array.ndim)] if set(array.shape) == {len(names)} else value
+
+
+def resolution(values: Any) -> float:
+    """The relative spacing of an array's numbers: coarser than a double's for float32."""
+    dtype = np.asarray(values).dtype
+    return float(np.finfo(dtype if dtype.kind in "fc" and dtype.itemsize <= 8 else float).eps)

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from neardist._checks import finite_array
+from neardist._checks import finite_array, resolution
 from neardist._types import Array
 from neardist.errors import InputError
 
@@ -18,7 +18,7 @@ EPSILON = float(np.finfo(float).eps)
 # Cholesky's error is EPSILON / pivot**2, for a pivot relative to its column's length. Above this
 # pivot that is 2e-13; below it the slower QR factorisation takes over, with error EPSILON / pivot.
 _SAFE_PIVOT = 0.03
-_ASYMMETRY = 1e-7  # on the correlation scale; passes a matrix computed in single precision
+_ASYMMETRY = 1e-6  # on the correlation scale; passes a matrix computed in single precision
 
 
 def adjoint(matrix: Array) -> Array:
@@ -133,7 +133,7 @@ def covariance_root(name: str, value: Any, *, definite: bool) -> tuple[Array, Ar
         )
     symmetric = matrix / 2 + adjoint(matrix) / 2
     symmetric.flags.writeable = False
-    rounding = 16 * p * EPSILON
+    rounding = p * max(16 * EPSILON, resolution(value))
     upper = cholesky(symmetric, rounding)
     if (diagonal(upper) / deviations).min() ** 2 <= rounding:
         values, vectors = np.linalg.eigh(correlation)

@@ -197,6 +197,7 @@ def power_curves(
     ):
         if not points or not all(isinstance(point, Power) for point in points):
             raise InputError("A power curve must be a list of results of neardist.power.")
+        points = sorted(points, key=lambda point: np.sum(point.nobs))
         sizes, errors = (
             [np.sum(point.nobs) for point in points],
             [2 * p.standard_error for p in points],

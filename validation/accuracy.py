@@ -155,16 +155,17 @@ if __name__ == "__main__":
         __file__,
         "Accuracy of the exact distribution",
         "## Against independent reference values",
-        f"""On 39 null distributions at six points each, from a separate computation, the largest error of
-        the log of the smaller tail is {double:.0e} times max(1, |log tail|). With `dps=30` the largest
-        relative error is {precise:.0e}, which is the rounding of those 30-digit values.""",
+        f"""On 39 null distributions at six points each, from a separate computation, the
+        largest error of the log of the smaller tail is {double:.0e} times max(1, |log tail|).
+        With `dps=30` the largest relative error is {precise:.0e}, which is the rounding of
+        those 30-digit values.""",
         "## A random sweep",
-        f"""{CASES:,} random hypotheses of every kind: real and complex, with groups, means and structured
-        alternatives. Sample sizes run from the smallest allowed to {largest:.0e}, groups differ in size by a
-        factor of up to {ratio:.0e}, and there are up to {df:.0e} degrees of freedom. Each case takes one
-        quantile, in either tail, at a probability from 0.5 down to 1e{deepest / math.log(10):.0f}. The tail and
-        density there are compared with the mpmath path, which shares the contour's position but no
-        formula for the integrand.""",
+        f"""{CASES:,} random hypotheses of every kind: real and complex, with groups, means and
+        structured alternatives. Sample sizes run from the smallest allowed to {largest:.0e},
+        groups differ in size by a factor of up to {ratio:.0e}, and there are up to {df:.0e}
+        degrees of freedom. Each case takes one quantile, in either tail, at a probability from
+        0.5 down to 1e{deepest / math.log(10):.0f}. The tail and density there are compared with
+        the mpmath path, which shares the contour's position but no formula for the integrand.""",
         table(
             ["variables", "groups", "cases", "log tail", "log density", "quantile"],
             [
@@ -172,8 +173,9 @@ if __name__ == "__main__":
                 for key, errors in sorted(regions.items())
             ],
         ),
-        """The figures are the largest errors: of a log over max(1, |log tail|), and of a quantile relative
-        to itself. No case gave a NaN, a warning or an `AccuracyError`, or needed the fallback to mpmath.
-        Each log is within its tolerance, which is 1e-12, or 4e-15 sqrt(df) beyond 62,500 degrees of
-        freedom: there the last bit of x alone moves the tail by about 1e-16 sqrt(df).""",
+        """The figures are the largest errors: of a log over max(1, |log tail|), and of a
+        quantile relative to itself. No case gave a NaN, a warning or an `AccuracyError`, or
+        needed the fallback to mpmath. Each log is within its tolerance, which is 1e-12, or
+        4e-15 sqrt(df) beyond 62,500 degrees of freedom: there the last bit of x alone moves the
+        tail by about 1e-16 sqrt(df).""",
     )

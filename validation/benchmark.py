@@ -27,7 +27,7 @@ RNG = np.random.default_rng(0)
 
 
 def seconds(*functions, budget=1.5):
-    """The best time of each. They take turns, so that a slow spell of the machine hits all alike."""
+    """The best time of each. They take turns, so that a slow spell hits all alike."""
     best, counts = [np.inf] * len(functions), [1] * len(functions)
     began, rounds = time.perf_counter(), 0
     while rounds < 3 or time.perf_counter() - began < budget:
@@ -203,7 +203,11 @@ def files():
         memory = {}
 
         def command(path):
-            code = f"from neardist.cli import main\ntry: main(['sphericity', {str(path)!r}])\nexcept SystemExit as stop: assert not stop.code"
+            code = (
+                "from neardist.cli import main\n"
+                f"try: main(['sphericity', {str(path)!r}])\n"
+                "except SystemExit as stop: assert not stop.code"
+            )
             return lambda: memory.update({path: process(code)})
 
         ours, theirs, tenfold = seconds(
@@ -284,10 +288,11 @@ if __name__ == "__main__":
     write(
         __file__,
         "Speed and memory",
-        """Each time is the best of many, taken in turns with its peer. The law is that of sphericity, at its
-        5% point, and statsmodels' time is that of `test_cov_spherical`, a chi-square p-value. A
-        distribution keeps the contours that it has built, so the first value in a region of x costs more
-        than the later ones; both are shown. The last column is the ratio that we aim not to exceed.""",
+        """Each time is the best of many, taken in turns with its peer. The law is that of
+        sphericity, at its 5% point, and statsmodels' time is that of `test_cov_spherical`, a
+        chi-square p-value. A distribution keeps the contours that it has built, so the first
+        value in a region of x costs more than the later ones; both are shown. The last column
+        is the ratio that we aim not to exceed.""",
         table(["work", "ours", "beside", "theirs", "ratio", "target"], rows),
         f"On the 100,000 points, interpolated and direct values differ by {max(errors):.0e} at "
         "most, relatively.",

@@ -74,12 +74,13 @@ if __name__ == "__main__":
     write(
         __file__,
         "Calibration against simulated data",
-        f"""For each of {len(rows)} hypotheses, {SAMPLES:,} samples of raw normal rows go through `lrt`. Their
-        covariance matrix and means are drawn at random from the null, anew for every
-        {SAMPLES // BATCHES:,} samples. The table gives the share of exact p-values below 0.05 (standard
-        error 0.0007) and below 0.001 (0.0001), and the Kolmogorov-Smirnov p-value of their fit to the
-        uniform law.""",
-        f"""Those {len(rows)} p-values should be uniform in turn: the least is {min(pvalues):.3f}, and their own
-        Kolmogorov-Smirnov p-value is {stats.kstest(pvalues, "uniform").pvalue:.2f}.""",
+        f"""For each of {len(rows)} hypotheses, {SAMPLES:,} samples of raw normal rows go
+        through `lrt`. Their covariance matrix and means are drawn at random from the null, anew
+        for every {SAMPLES // BATCHES:,} samples. The table gives the share of exact p-values
+        below 0.05 (standard error 0.0007) and below 0.001 (0.0001), and the Kolmogorov-Smirnov
+        p-value of their fit to the uniform law.""",
+        f"""Those {len(rows)} p-values should be uniform in turn: the least is
+        {min(pvalues):.3f}, and their own Kolmogorov-Smirnov p-value is
+        {stats.kstest(pvalues, "uniform").pvalue:.2f}.""",
         table(["null", "alternative", "nobs", "", "below 0.05", "below 0.001", "fit"], rows),
     )

@@ -57,9 +57,10 @@ def level_section(number, statistic):
     return [
         f"## Table {number}: level of the 5% test by {statistic}s",
         grid(["rho", "N"], cells, 3),
-        f"""The paper's scheme differs from the printed level by {np.abs(pooled - paper).mean():.3f} on
-        average and by {np.abs(pooled - paper).max():.3f} at most. The default's level lies from
-        {default.min():.3f} to {default.max():.3f}, with a mean of {default.mean():.3f}.""",
+        f"""The paper's scheme differs from the printed level by
+        {np.abs(pooled - paper).mean():.3f} on average and by {np.abs(pooled - paper).max():.3f}
+        at most. The default's level lies from {default.min():.3f} to {default.max():.3f}, with
+        a mean of {default.mean():.3f}.""",
     ]
 
 
@@ -76,9 +77,10 @@ def power_section(number, rho):
     return [
         f"## Table {number}: power by determinants, rho = {rho}",
         grid(["delta", "N"], cells, 2),
-        f"""The paper's scheme differs from the printed power by {gaps.mean():.2f} on average, by more
-        than 0.15 in {(gaps > 0.15).sum()} of {len(gaps)} cells, and by {gaps.max():.2f} at most. The mean
-        power is {pooled.mean():.2f} under the paper's scheme and {default.mean():.2f} by default.""",
+        f"""The paper's scheme differs from the printed power by {gaps.mean():.2f} on average,
+        by more than 0.15 in {(gaps > 0.15).sum()} of {len(gaps)} cells, and by {gaps.max():.2f}
+        at most. The mean power is {pooled.mean():.2f} under the paper's scheme and
+        {default.mean():.2f} by default.""",
     ]
 
 
@@ -107,8 +109,9 @@ def drift_section():
         rows.append([k, p, statistic, *(f"{level:.3f}" for level in levels)])
     return [
         "## Why the default is studentised",
-        """The plain bootstrap of whole rows (`method="bootstrap"`) keeps the dependence too, but its
-        level drifts in small samples. Here N = 20 and rho = 0.2, with 1,000 samples and 99 resamples.""",
+        """The plain bootstrap of whole rows (`method="bootstrap"`) keeps the dependence too,
+        but its level drifts in small samples. Here N = 20 and rho = 0.2, with 1,000 samples and
+        99 resamples.""",
         table(["k", "p", "statistic", "bootstrap of rows", "default"], rows),
     ]
 
@@ -117,15 +120,16 @@ if __name__ == "__main__":
     write(
         __file__,
         "Dependent populations: the tables of Cirillo et al.",
-        """Cirillo, Ferreira, Sáfadi and Ferreira (2010) simulate k sets of p variables on N units, with
-        one correlation rho between all k p variables. Under the alternative, set j has the generalised
-        variance 1 + (j - 1)(delta - 1)/(k - 1); their equation (7) prints a p-th root too many.""",
-        """Each cell is **printed / `scheme="pooled"` / default**. A level is from 1,000 samples with 19
-        resamples each (standard error 0.007). A power is from 200 samples with 59 resamples each
-        (standard error up to 0.035); so few resamples cost a little power against the paper's 1,000.
-        The headings of their Tables 2 and 3 are garbled in our copy, so those columns are read as in
-        their Tables 5 and 6. Their Figure 1, which defines the resampling, is missing from it:
-        `"pooled"` follows the text.""",
+        """Cirillo, Ferreira, Sáfadi and Ferreira (2010) simulate k sets of p variables on N
+        units, with one correlation rho between all k p variables. Under the alternative, set j
+        has the generalised variance 1 + (j - 1)(delta - 1)/(k - 1); their equation (7) prints a
+        p-th root too many.""",
+        """Each cell is **printed / `scheme="pooled"` / default**. A level is from 1,000 samples
+        with 19 resamples each (standard error 0.007). A power is from 200 samples with 59
+        resamples each (standard error up to 0.035); so few resamples cost a little power
+        against the paper's 1,000. The headings of their Tables 2 and 3 are garbled in our copy,
+        so those columns are read as in their Tables 5 and 6. Their Figure 1, which defines the
+        resampling, is missing from it: `"pooled"` follows the text.""",
         *level_section("2", "determinant"),
         *level_section("3", "trace"),
         *one_percent_section(),

@@ -51,8 +51,8 @@ def table_sections():
     assert gains["tuned"].min() >= 5
     return [
         "## The paper's Table 1",
-        """The hypothesis is `BlockDiagonal(Unstructured(p1), Spherical(p2), Circular(p3))` on n = nobs - 1
-        degrees of freedom, with the paper's own split and its equation (9).""",
+        """The hypothesis is `BlockDiagonal(Unstructured(p1), Spherical(p2), Circular(p3))` on n
+        = nobs - 1 degrees of freedom, with the paper's own split and its equation (9).""",
         table(
             ["p1, p2, p3", "n", "moments", "printed", "computed"],
             [
@@ -60,10 +60,12 @@ def table_sections():
                 for label, a, b in zip(labels(), paper, ours, strict=True)
             ],
         ),
-        f"""All 20 cells took {seconds:.1f} s. They lie within {off_paper:.1%} of the printed values, whose
-        two digits are often cut off, and within {off_recomputed:.2%} of an independent recomputation.""",
+        f"""All 20 cells took {seconds:.1f} s. They lie within {off_paper:.1%} of the printed
+        values, whose two digits are often cut off, and within {off_recomputed:.2%} of an
+        independent recomputation.""",
         "## Doing better with the same number of terms",
-        """The paper's Delta over ours. Unless the heading says otherwise, the split is the paper's.""",
+        """The paper's Delta over ours. Unless the heading says otherwise, the split is the
+        paper's.""",
         table(
             ["p1, p2, p3", "n", "moments", *gains],
             [
@@ -113,8 +115,9 @@ def bound_section():
         rows.append([name, moments, f"{largest:.2e}", f"{bound:.2e}", f"{largest / bound:.2f}"])
     return [
         "## Delta is a bound",
-        """The largest difference between the two cdfs at 150 points, to 45 digits. The exact cdf is a
-        contour integral and the near-exact one a finite sum, so each also checks the other.""",
+        """The largest difference between the two cdfs at 150 points, to 45 digits. The exact
+        cdf is a contour integral and the near-exact one a finite sum, so each also checks the
+        other.""",
         table(["law", "moments", "largest difference", "Delta", "ratio"], rows),
     ]
 
@@ -128,9 +131,9 @@ def large_section():
     done = time.perf_counter()
     return [
         "## Sphericity with 50 variables and 52 observations",
-        f"""Building the 12-moment law, whose GIG part has a total shape of {sum(law.shapes)}, took
-        {built - began:.2f} s, and `sf(2600, dps=30)` took {done - built:.2f} s. That p-value is
-        {float(pvalue):.6f}, and its relative difference from the exact one is
+        f"""Building the 12-moment law, whose GIG part has a total shape of {sum(law.shapes)},
+        took {built - began:.2f} s, and `sf(2600, dps=30)` took {done - built:.2f} s. That
+        p-value is {float(pvalue):.6f}, and its relative difference from the exact one is
         {error(pvalue, exact.sf(2600, dps=30)):.0e}.""",
     ]
 

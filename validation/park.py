@@ -79,8 +79,9 @@ def heads_section():
         "## Tables 3 to 6: the examples",
         "His p-values for the head lengths do not follow from the public data of Frets (1921):",
         table(["sigma0", "statistic", "exact p-value", "printed"], rows),
-        f"""His statistic for the turtles, 6.2096584, has the exact p-value {turtles:.5f}, and he prints
-        0.4683. The public data of Jolicoeur and Mosimann (1960) give the statistic 6.6214 instead.""",
+        f"""His statistic for the turtles, 6.2096584, has the exact p-value {turtles:.5f}, and
+        he prints 0.4683. The public data of Jolicoeur and Mosimann (1960) give the statistic
+        6.6214 instead.""",
     ]
 
 
@@ -94,11 +95,12 @@ if __name__ == "__main__":
         *quantile_section("2", 3),
         *heads_section(),
         "## Tables 7 to 9, AS rows: power with the chi-square critical value",
-        """Columns are the true (variance, variance, covariance). Each cell is printed / ours, from 200,000
-        samples. A star marks a difference of over 3.5 standard errors of his 10,000 samples.""",
+        """Columns are the true (variance, variance, covariance). Each cell is printed / ours,
+        from 200,000 samples. A star marks a difference of over 3.5 standard errors of his
+        10,000 samples.""",
         *(block for number in TRUTHS for block in power_section(number, "chi2")),
         "## Tables 7 to 9, MC rows: power with the exact critical value",
-        """These rows do not reproduce. The plain likelihood ratio is a biased test, so its power can fall
-        below its level, as ours does at n = 5.""",
+        """These rows do not reproduce. The plain likelihood ratio is a biased test, so its
+        power can fall below its level, as ours does at n = 5.""",
         *(block for number in TRUTHS for block in power_section(number, "exact")),
     )

@@ -81,20 +81,20 @@ if __name__ == "__main__":
     write(
         __file__,
         "Equal covariance matrices: the level of three tests",
-        """How often each nominal 5% test rejects a true null hypothesis for normal data, as Yusoff and
-        Djauhari (2013) print it and as we default. Simulated p-values use 19 resamples, which is
-        enough for a test at 5%.""",
+        """How often each nominal 5% test rejects a true null hypothesis for normal data, as
+        Yusoff and Djauhari (2013) print it and as we default. Simulated p-values use 19
+        resamples, which is enough for a test at 5%.""",
         "## Box's M",
-        """These levels are exact, not simulated. The paper uses Box's F, and omits the branch that
-        applies at p = 1.""",
+        """These levels are exact, not simulated. The paper uses Box's F, and omits the branch
+        that applies at p = 1.""",
         table(
             ["p", "group sizes", "scaled chi-square", "Box's F (published)", "exact (default)"],
             box_rows(),
         ),
         "## Jennrich's test",
         f"""The correlations are 0.5^lag. Each level is from {SAMPLES:,} samples (standard error
-        {stats.bernoulli.std(0.05) / SAMPLES**0.5:.4f}). The published degrees of freedom belong to
-        correlation matrices, but the published statistic compares covariance matrices.""",
+        {stats.bernoulli.std(0.05) / SAMPLES**0.5:.4f}). The published degrees of freedom belong
+        to correlation matrices, but the published statistic compares covariance matrices.""",
         table(
             [
                 "p",
@@ -108,8 +108,9 @@ if __name__ == "__main__":
             jennrich_rows(),
         ),
         "## Vector variance",
-        """Groups of 64 observations: one against a given matrix, or two against their pooled matrix, with
-        Bonferroni's bound for the published Z. Each level is from 6,000 samples (standard error 0.0028).""",
+        """Groups of 64 observations: one against a given matrix, or two against their pooled
+        matrix, with Bonferroni's bound for the published Z. Each level is from 6,000 samples
+        (standard error 0.0028).""",
         table(
             [
                 "p",

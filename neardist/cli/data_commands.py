@@ -14,10 +14,10 @@ from neardist.cli.options import (
     Likelihood,
     Output,
     Simulation,
-    Source,
     option,
 )
 from neardist.cli.output import emit_result, report_lrt, save_picture
+from neardist.cli.source import Source
 from neardist.data.samples import Samples
 from neardist.errors import InputError
 
@@ -130,10 +130,22 @@ def hotelling(
     if not paired:
         report_lrt(output, nd.hotelling(source.summaries(), vector, **how.keywords()))
         return
-    with source.selection() as selection:
-        frame, names = pl.concat(selection.frames()), selection.columns
-    data: Any = frame.select(*map(pl.nth, range(len(names)))).to_numpy()
-    labels = frame[selection.by] if selection.by else None
+    if source.is_long:
+        samples = source.rows()
+        (data,), names, labels, notes = (
+            samples.groups[:1],
+            list(samples.columns or ()),
+            None,
+            samples.notes,
+        )
+        omitted = samples.omitted
+        if source.by:
+            raise InputError("Long data are paired by --subject, so --paired takes no --by.")
+    else:
+        with source.selection() as selection:
+            frame, names, omitted = pl.concat(selection.frames()), selection.columns, 0
+        data, notes = frame[:, : len(names)].to_numpy(), tuple(selection.notes)
+        labels = frame[selection.by] if selection.by else None
     if labels is None:
         if (half := len(names) // 2) * 2 != len(names):
             raise InputError(
@@ -145,7 +157,13 @@ def hotelling(
         data, vector, paired=True, groups=labels, nan_policy="omit", **how.keywords()
     )
     report_lrt(
-        output, replace(result, columns=tuple(names), notes=(*selection.notes, *result.notes))
+        output,
+        replace(
+            result,
+            columns=tuple(names),
+            notes=notes + result.notes,
+            omitted=omitted + result.omitted,
+        ),
     )
 
 

@@ -2,23 +2,14 @@
 
 import functools
 import inspect
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
-from dataclasses import dataclass, fields, is_dataclass, replace
+from collections.abc import Callable
+from dataclasses import dataclass, fields, is_dataclass
 from pathlib import Path
 from typing import Annotated, Any
 
-from typer import Argument, Option
+from typer import Option
 
 from neardist._checks import one_of
-from neardist.data.datasets import DATASETS, dataset_path
-from neardist.data.files.dialect import Dialect
-from neardist.data.files.grid import Grid
-from neardist.data.files.matrix import read_matrix
-from neardist.data.files.selection import Selection
-from neardist.data.files.source import opened
-from neardist.data.files.table import TableReader, find_column
-from neardist.data.samples import Samples, summarize
 from neardist.errors import InputError
 
 
@@ -48,103 +39,6 @@ def with_option_groups(command: Callable[..., None]) -> Callable[..., None]:
     run.__signature__ = inspect.Signature(flat)  # type: ignore[attr-defined]
     run.__annotations__ = {parameter.name: parameter.annotation for parameter in flat}
     return run
-
-
-@dataclass
-class Source:
-    """A file, and which of its rows and columns to use."""
-
-    file: Annotated[
-        str,
-        Argument(
-            metavar="FILE", help="A text table, workbook, SPSS or Stata file; - for standard input."
-        ),
-    ]
-    columns: Annotated[
-        list[str] | None, option("A,B", "The variables, in order. Default: the numeric columns.")
-    ] = None
-    by: Annotated[list[str] | None, option("COLUMN", "The grouping column, or several.")] = None
-    where: Annotated[
-        list[str] | None, option("COLUMN=VALUE", "Use only these rows. May be repeated.")
-    ] = None
-    nobs: Annotated[
-        int | None, option("N", "FILE is the covariance or correlation matrix of N rows.")
-    ] = None
-    sheet: Annotated[str | None, option("NAME", "A workbook's sheet, by name or number.")] = None
-    encoding: Annotated[str | None, option("NAME", "The text's encoding, such as cp1250.")] = None
-    delimiter: Annotated[str | None, option("CHAR", "What separates cells; or tab, or space.")] = (
-        None
-    )
-    decimal: Annotated[str | None, option("CHAR", "The decimal mark: . or ,")] = None
-    header: Annotated[
-        bool | None,
-        Option(
-            "--header/--no-header", help="Whether the table starts with names.", show_default=False
-        ),
-    ] = None
-    na: Annotated[
-        list[str] | None, option("TEXT", "A code for a missing value. May be repeated.")
-    ] = None
-
-    def summaries(self) -> Samples[Any]:
-        """One summary per group."""
-        if self.nobs is None:
-            with self.selection() as selection:
-                return selection.summaries()
-        if self.by or self.where:
-            raise InputError(
-                "With --nobs the file is one matrix, so it has no rows for --by or --where."
-            )
-        with self._grid() as (grid, dialect, notes):
-            summary = read_matrix(grid, dialect, self.nobs)
-        known = summary.columns or ()
-        names = [find_column(known, name) for name in split_names(self.columns, known)]
-        return replace(summarize(summary, None, names or None), notes=tuple(notes))
-
-    def rows(self) -> Samples[Any]:
-        """The complete rows of each group."""
-        with self.selection() as selection:
-            return selection.rows()
-
-    @contextmanager
-    def selection(self, labels: Sequence[str] = ()) -> Iterator[Selection]:
-        """The open file; `labels` are further columns to keep as text."""
-        if self.nobs is not None:
-            raise InputError(
-                "This needs the rows themselves, so it cannot take a matrix and --nobs."
-            )
-        with self._grid() as (grid, dialect, notes):
-            reader = TableReader(grid, dialect, notes)
-            columns, by, labels = (
-                split_names(given, reader.names) for given in (self.columns, self.by, labels)
-            )
-            where = [_condition(text, reader.names) for text in self.where or ()]
-            yield Selection(reader, columns, by, where, labels)
-
-    @contextmanager
-    def _grid(self) -> Iterator[tuple[Grid, Dialect, list[str]]]:
-        dialect = Dialect(
-            self.sheet,
-            self.encoding,
-            self.delimiter,
-            self.decimal,
-            self.header,
-            tuple(self.na or ()),
-        )
-        path, notes = Path(self.file), []
-        if self.file in [f"{name}.csv" for name in DATASETS] and not path.exists():
-            notes.append(
-                f"There is no {self.file} here, so the copy that comes with neardist was used."
-            )
-            path = dataset_path(path.stem)
-        variables = {name.casefold() for name in split_names(self.columns, ())}
-        with opened(
-            self.file if self.file == "-" else path,
-            dialect,
-            notes,
-            lambda name: name.casefold() in variables,
-        ) as grid:
-            yield grid, dialect, notes
 
 
 @dataclass
@@ -202,29 +96,3 @@ class Illustrated(Output):
     """The form of the report, and a picture."""
 
     plot: Annotated[Path | None, option("FILE", "Also save a picture: .png, .pdf or .svg.")] = None
-
-
-def split_names(given: Sequence[str] | None, known: Sequence[str]) -> list[str]:
-    """Split at commas, but not at those within a known column's name."""
-    folded, names = {name.casefold() for name in known}, []
-    for text in given or ():
-        parts = text.split(",")
-        while parts:
-            fits = (
-                n
-                for n in range(len(parts), 1, -1)
-                if ",".join(parts[:n]).strip().casefold() in folded
-            )
-            count = next(fits, 1)
-            names.append(",".join(parts[:count]).strip())
-            parts = parts[count:]
-    return names
-
-
-def _condition(text: str, known: Sequence[str]) -> tuple[str, str]:
-    """Split at the equals sign that follows a column's name; names and values may hold one too."""
-    splits = [(text[:i].strip(), text[i + 1 :]) for i, mark in enumerate(text) if mark == "=" and i]
-    if not splits:
-        raise InputError(f"--where {text!r} must have the form COLUMN=VALUE.")
-    folded = {name.casefold() for name in known}
-    return next((pair for pair in splits if pair[0].casefold() in folded), splits[0])

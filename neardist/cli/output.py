@@ -2,11 +2,14 @@
 
 import csv
 import json
+import math
 import re
 import sys
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
+
+import numpy as np
 
 from neardist import plots
 from neardist._checks import optional_module
@@ -18,6 +21,18 @@ from neardist.inference.result import Result, plain
 
 Rows = Sequence[Sequence[object]]
 
+_FIGURES = (
+    "statistic",
+    "df",
+    "pvalue",
+    "standard_error",
+    "ratio",
+    "t2",
+    "f",
+    "greenhouse_geisser",
+    "huynh_feldt",
+    "singular",
+)
 _NUMBER = re.compile(r"-?[0-9.]+(e[-+]?[0-9]+)?")
 _LATEX = {mark: "\\" + mark for mark in "#$%&_{}"} | {
     "\\": r"\textbackslash{}",
@@ -57,34 +72,53 @@ def emit(output: Output, text: str, content: Any, rows: Rows) -> None:
 
 
 def emit_result(output: Output, result: Result | Mapping[str, Result]) -> None:
-    """A test's report. As a table it has a row for the test and one for each step."""
+    """A test's report. As a table it has a row for the test, and one for each step or group."""
     results = [result] if isinstance(result, Result) else list(result.values())
-    rows: list[list[object]] = [
-        ["test", "statistic", "df", "pvalue", "method", "nobs", "columns", "groups"]
+    records = [
+        record
+        for whole in results
+        if output.format in ("csv", "latex")
+        for record in _records(whole, 4 if output.format == "latex" else 12)
     ]
-    digits = 4 if output.format == "latex" else 12
-    for whole in results if output.format in ("csv", "latex") else ():
-        steps = getattr(whole, "steps", ()) if whole._table() else ()
-        for part in (whole, *steps):
-            sizes = part.nobs if isinstance(part.nobs, tuple) else [part.nobs]
-            rows.append(
-                [
-                    part.name if part is whole else f"step: {part.name}",
-                    f"{part.statistic:.{digits + 2}g}",
-                    part.df,
-                    probability_text(part.log_pvalue, digits),
-                    part.method,
-                    *(
-                        "; ".join(map(str, items or ()))
-                        for items in (sizes, part.columns, part.groups)
-                    ),
-                ]
-            )
+    heading = list(dict.fromkeys(key for record in records for key in record))
+    rows: Rows = [heading, *([record.get(key) for key in heading] for record in records)]
     emit(output, repr(result), result if isinstance(result, Result) else dict(result), rows)
     if output.format in ("csv", "latex"):  # a table has no place for what a reader must know
         dropped = [f"{results[0].omitted} incomplete rows were dropped."] * bool(results[0].omitted)
         for note in (*dropped, *results[0].notes):
             print(printable(note), file=sys.stderr)
+
+
+def _records(result: Result, digits: int) -> Iterator[dict[str, object]]:
+    fields = result.to_dict()
+    record = {"test": result.name} | _figures(fields, digits)
+    if fields.get("textbook"):
+        record["textbook_pvalue"] = _figures(fields["textbook"], digits)["pvalue"]
+    for key in ("method", "nobs", "columns", "groups"):
+        if fields[key] is not None:
+            record[key] = "; ".join(map(str, np.atleast_1d(fields[key])))
+    yield record
+    for step in fields.get("steps", ()) if result._table() else ():
+        yield {"test": f"step: {step['name']}"} | _figures(step, digits)
+    for index, values in enumerate(
+        zip(fields.get("statistics", ()), fields.get("pvalues", ()), strict=True)
+    ):
+        label = result.groups[index] if result.groups else index
+        yield {
+            "test": f"group: {label}",
+            "statistic": f"{values[0]:.{digits}g}",
+            "pvalue": f"{values[1]:.{digits}g}",
+        }
+
+
+def _figures(fields: dict[str, Any], digits: int) -> dict[str, object]:
+    figures: dict[str, object] = {
+        key: f"{fields[key]:.{digits + 2}g}" for key in _FIGURES if fields.get(key) is not None
+    }
+    log10 = fields["log10_pvalue"]
+    return figures | {
+        "pvalue": probability_text(-math.inf if log10 is None else log10 * math.log(10), digits)
+    }
 
 
 def report_lrt(output: Illustrated, result: Any) -> None:

@@ -1,9 +1,9 @@
 """The commands for repeated measures."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Annotated, Any
 
-import polars as pl
+import numpy as np
 
 import neardist as nd
 from neardist._text import aligned
@@ -12,89 +12,58 @@ from neardist.cli.options import (
     Illustrated,
     Likelihood,
     Output,
-    Source,
     option,
-    split_names,
 )
 from neardist.cli.output import emit, report_lrt
-from neardist.data.files.table import find_column
-from neardist.data.repeated import repeated_measures
+from neardist.cli.source import Source, split_names
 from neardist.data.samples import Samples
 from neardist.errors import InputError
 from neardist.inference.result import provenance
 
+Contrasts = Annotated[str | None, option("ROWS", "The contrasts to test, as '1,-1,0;1,1,-2'.")]
 
-@dataclass
-class Repeated:
-    """The design of repeated measures."""
 
-    subject: Annotated[str | None, option("COLUMN", "Long data: who was measured.")] = None
-    within: Annotated[
-        list[str] | None,
-        option(
-            "FACTOR",
-            "Long data: the within factors' columns. Wide data: their sizes, the last varying "
-            "fastest, as phase=3,hour=5.",
-        ),
-    ] = None
-    value: Annotated[str | None, option("COLUMN", "Long data: the measurements.")] = None
-    contrasts: Annotated[
-        str | None, option("ROWS", "The contrasts to test, as '1,-1,0;1,1,-2'.")
-    ] = None
-
-    def read(self, source: Source) -> tuple[Samples[Any], dict[str, Any]]:
-        """Wide summaries, and the keywords that describe them to `mauchly`."""
-        contrasts = None if self.contrasts is None else parse_numbers("--contrasts", self.contrasts)
-        if self.subject is None and self.value is None:
-            pairs = [text.partition("=") for text in split_names(self.within, ())]
-            if not all(size for _, _, size in pairs):
-                raise InputError(
-                    "--within needs --subject and --value for long data, or sizes such as hour=5 "
-                    "for wide data."
-                )
-            factors = {name: parse_range("--within", size)[0] for name, _, size in pairs}
-            return source.summaries(), {"within": factors or None, "contrasts": contrasts}
-        if not (self.subject and self.within and self.value) or source.columns:
+def _design(source: Source, contrasts: str | None) -> tuple[Samples[Any], dict[str, Any]]:
+    """Wide data, and the keywords that describe them to `mauchly`."""
+    matrix = None if contrasts is None else np.atleast_2d(parse_numbers("--contrasts", contrasts))
+    if matrix is not None and matrix.shape[0] == matrix.shape[1]:
+        matrix = np.vstack([matrix, 0 * matrix[0]])  # so that its shape says: by rows
+    if source.subject or source.value:
+        samples, factors = source.widened(order_matters=matrix is not None)
+    else:
+        pairs = [text.partition("=") for text in split_names(source.within, ())]
+        if not all(size for _, _, size in pairs):
             raise InputError(
-                "Long data need --subject, --within and --value, and take no --columns."
+                "--within needs --subject and --value for long data, or sizes such as hour=5 for "
+                "wide data."
             )
-        with replace(source, columns=[self.value]).selection(
-            [self.subject, *self.within]
-        ) as selection:
-            frame = pl.concat(selection.frames())
-        subject, within = (
-            [find_column(frame.columns, name) for name in split_names(given, frame.columns)]
-            for given in ([self.subject], self.within)
-        )
-        for name in within:  # levels that are numbers go in order of size
-            if (numbers := frame[name].cast(pl.Int64, strict=False)).null_count() == 0:
-                frame = frame.with_columns(numbers)
-        samples, factors = repeated_measures(
-            frame, subject, within, selection.columns[0], selection.by or None, None, "omit"
-        )
-        samples = replace(samples, notes=(*selection.notes, *samples.notes))
-        return samples, {"within": factors if len(factors) > 1 else None, "contrasts": contrasts}
+        factors = {name: parse_range("--within", size)[0] for name, _, size in pairs}
+        samples = replace(source, within=None).summaries()
+    return samples, {"within": factors or None, "contrasts": matrix}
 
 
-def mauchly(source: Source, design: Repeated, how: Likelihood, output: Illustrated) -> None:
+def mauchly(
+    source: Source, how: Likelihood, output: Illustrated, contrasts: Contrasts = None
+) -> None:
     """Are repeated measures spherical? With the epsilons.
 
     The data are wide, with a column per level, or long, with --subject, --within and --value.
+    For wide data with several factors, --within gives their sizes; the last varies fastest.
 
     \b
     Example: neardist mauchly frets.csv --within son=2,measure=2
     """
-    samples, keywords = design.read(source)
+    samples, keywords = _design(source, contrasts)
     report_lrt(output, nd.mauchly(samples, **keywords, **how.keywords()))
 
 
-def epsilons(source: Source, design: Repeated, output: Output) -> None:
+def epsilons(source: Source, output: Output, contrasts: Contrasts = None) -> None:
     """The sphericity corrections alone, for any number of subjects.
 
     \b
     Example: neardist epsilons frets.csv
     """
-    samples, keywords = design.read(source)
+    samples, keywords = _design(source, contrasts)
     found = nd.epsilons(samples, **keywords)
     terms = {"within": found} if isinstance(found, tuple) else found
     rows = [["term", "Greenhouse-Geisser", "Huynh-Feldt", "lower bound"]]

@@ -17,7 +17,6 @@ from neardist.cli.output import emit, save_picture
 from neardist.distributions.approximations import APPROXIMATIONS
 from neardist.errors import InputError
 from neardist.hypotheses.comparison import checked_sizes, compare_models
-from neardist.hypotheses.model import REAL_PARTS
 from neardist.hypotheses.steps import in_words
 from neardist.inference.lrt import law_for
 
@@ -95,7 +94,7 @@ def table(
                 value = law_for(comparison.distribution, method).isf(alpha)
                 cell = f"{value:#.{digits}g}"
                 if ratio:
-                    log_ratio = -value / (REAL_PARTS[field] * sum(comparison.weights))
+                    log_ratio = -value / comparison.total_weight
                     value, cell = math.exp(log_ratio), probability_text(log_ratio, digits)
             content.append({"nobs": size, "p": comparison.p, "critical_value": value})
             rows[-1].append(cell)

@@ -12,20 +12,8 @@ from neardist._text import listing
 from neardist._types import Array
 from neardist.errors import InputError
 
-_COUNTER_NAMES = {
-    "",
-    "#",
-    "case",
-    "id",
-    "index",
-    "no",
-    "nr",
-    "obs",
-    "row",
-    "rownames",
-    "subject",
-    "unnamed: 0",
-}
+_COUNTER_NAMES = {"", "#", "id", "row", "rownames", "subject", "unnamed: 0"}
+_SHORT_NAMES = {"case", "index", "no", "nr", "obs"}  # which a measurement could bear as well
 
 
 def is_frame(data: object) -> bool:
@@ -65,21 +53,20 @@ class Frame:
         """The values of a column as they are; a gap is None, NaN or pandas' NA."""
         return list(self._frame.get_column(name).to_list())
 
-    def levels(self, name: Any) -> list[Any]:
-        """The distinct values in order: a categorical's own, by size, or by first appearance."""
+    def ordered_levels(self, name: Any) -> list[Any] | None:
+        """The distinct values of numbers, dates or a categorical, in their order; None for text."""
         import narwhals as nw
 
         column = self._frame.get_column(name)
-        present = {value: None for value in column.to_list() if not is_gap(value)}
-        if column.dtype == nw.Enum or (
-            column.dtype == nw.Categorical and column.implementation.is_pandas_like()
+        categorical = column.dtype == nw.Categorical and column.implementation.is_pandas_like()
+        if (
+            categorical
+            or column.dtype == nw.Enum
+            or column.dtype.is_numeric()
+            or column.dtype.is_temporal()
         ):
-            return [value for value in column.cat.get_categories().to_list() if value in present]
-        return (
-            sorted(present)
-            if column.dtype.is_numeric() or column.dtype.is_temporal()
-            else list(present)
-        )
+            return [value for value in column.unique().sort().to_list() if not is_gap(value)]
+        return None
 
     def variables(
         self, names: list[Any] | None, reserved: Sequence[Any]
@@ -94,7 +81,7 @@ class Frame:
             column = self.numbers(name, required=names is not None)
             if column is None:
                 passed["not numeric"].append(repr(name))
-            elif names is None and counts_rows(name, column[0]):
+            elif names is None and counts_rows(name, column[0], first=name == self.names[0]):
                 passed["a row counter"].append(repr(name))
             else:
                 used[name] = column
@@ -157,16 +144,22 @@ def is_gap(value: Any) -> bool:
         return True
 
 
-def counts_rows(name: Any, values: Array) -> bool:
-    """Whether a column numbers the rows: by counting them from 0 or 1, or by its name and values.
-
-    Fewer than 8 rows could count by chance, so they need the name.
-    """
+def counts_rows(name: Any, values: Array, *, first: bool) -> bool:
+    """Whether a column numbers the rows, going by its name, its place and its values."""
     if len(values) < 2 or values.dtype.kind == "c" or not float(values[0]).is_integer():
         return False
-    if str(name).casefold().strip("_.") in _COUNTER_NAMES:
-        return bool((values == np.round(values)).all() and len(np.unique(values)) == len(values))
-    return len(values) >= 8 and values[0] in (0, 1) and bool((np.diff(values) == 1).all())
+    word = str(name).casefold().strip("_.")
+    if not (first or word in _COUNTER_NAMES | _SHORT_NAMES or values[0] in (0, 1)):
+        return False
+    if not (np.isfinite(values) & (values == np.round(values))).all():
+        return False
+    distinct = len(np.unique(values)) == len(values)
+    if word in _COUNTER_NAMES or (word in _SHORT_NAMES and distinct):
+        return True
+    # Sorting, or deleting a few rows, leaves a first column with nearly all numbers of a range.
+    if first and distinct and len(values) >= 12 and np.ptp(values) < 1.1 * len(values):
+        return True
+    return len(values) >= (6 if first else 8) and bool((np.diff(values) == 1).all())
 
 
 def _parse(name: Any, cells: list[Any], *, required: bool) -> Array | None:

@@ -11,13 +11,26 @@ from neardist.data.frames import Frame, is_frame, is_gap
 from neardist.errors import InputError
 
 
-def names_columns(groups: Any, frame: Frame) -> bool:
+def frame_labels(frame: Frame, groups: Any) -> tuple[list[Any], list[Any]]:
+    """The labels, as one list per grouping variable; and the frame's columns that hold them."""
+    if groups is None or not (np.isscalar(groups) or _names_columns(groups, frame)):
+        return label_columns(groups), []
+    names = [groups] if np.isscalar(groups) else list(groups)
+    frame.require("groups", names)
+    return [frame.labels(name) for name in names], names
+
+
+def _names_columns(groups: Any, frame: Frame) -> bool:
     """Tell a list of grouping columns from a list with a label per row."""
-    if not isinstance(groups, list | tuple):
+    if not isinstance(groups, list | tuple) or any(map(_is_vector, groups)):
         return False
     if len(groups) == len(frame):
         return all(name in frame.names for name in groups) and len(set(groups)) == len(groups)
     return len(groups) <= len(frame.names)
+
+
+def _is_vector(value: Any) -> bool:
+    return np.iterable(value) and not isinstance(value, str | bytes | tuple)
 
 
 def label_columns(groups: Any) -> list[Any]:
@@ -29,6 +42,8 @@ def label_columns(groups: Any) -> list[Any]:
         return [frame.labels(name) for name in frame.names]
     if isinstance(groups, np.ndarray):
         return list(np.atleast_2d(groups.T).tolist())
+    if isinstance(groups, list | tuple) and groups and all(map(_is_vector, groups)):
+        return [list(vector) for vector in groups]
     try:
         return [list(groups)]
     except TypeError:
@@ -39,8 +54,8 @@ def encode(keys: list[Any], nobs: int) -> tuple[Array, list[str] | None]:
     """Number the groups by first appearance; a row with a missing label gets -1."""
     if not keys:
         return np.zeros(nobs, dtype=int), None
-    if len(keys[0]) != nobs:
-        raise InputError(f"groups has {len(keys[0])} labels, but data has {nobs} rows.")
+    if wrong := [len(key) for key in keys if len(key) != nobs]:
+        raise InputError(f"groups has {wrong[0]} labels, but data has {nobs} rows.")
     rows = list(zip(*keys, strict=True))
     try:
         levels = [level for level in dict.fromkeys(rows) if not any(map(is_gap, level))]

@@ -18,6 +18,8 @@ def read_table(
     decimal: str | None = None,
     header: bool | None = None,
     na: Iterable[str] = (),
+    keep: Iterable[str] = (),
+    skip: int = 0,
 ) -> Any:
     """Read a text table, a workbook, or an SPSS or Stata file, as people really save them.
 
@@ -35,6 +37,8 @@ def read_table(
         decimal: ``"."`` or ``","``.
         header: Whether the first row of the table holds names.
         na: Further spellings or codes of a missing value, such as ``"-999"``.
+        keep: Labels that only look like a missing value, such as ``"NA"`` for North America.
+        skip: How many lines above the table to pass over.
 
     Returns:
         A polars data frame with null for a gap, which every test takes; with `nobs`, a `Summary`.
@@ -51,7 +55,8 @@ def read_table(
     from neardist.data.files.table import TableReader
 
     notes: list[str] = []
-    dialect = Dialect(sheet, encoding, delimiter, decimal, header, tuple(map(str, as_list(na))))
+    gaps, labels = (tuple(map(str, as_list(given))) for given in (na, keep))
+    dialect = Dialect(sheet, encoding, delimiter, decimal, header, gaps, labels, skip)
     with opened(source, dialect, notes, as_numbers=lambda _: False) as grid:
         if nobs is not None:
             table: Any = read_matrix(grid, dialect, nobs)

@@ -1,6 +1,7 @@
 """Repeated measures, wide or long, as one row per subject."""
 
 import math
+from collections import defaultdict
 from collections.abc import Mapping, Sized
 from dataclasses import replace
 from itertools import product
@@ -13,8 +14,8 @@ from neardist._checks import one_of, whole_number
 from neardist._text import listing
 from neardist._types import Array
 from neardist.data.frames import Frame, is_frame
-from neardist.data.labels import encode
-from neardist.data.samples import Samples, as_list, summarize
+from neardist.data.labels import encode, frame_labels
+from neardist.data.samples import Samples, as_list, observe, summarize
 from neardist.data.summary import Summary
 from neardist.errors import InputError
 
@@ -22,11 +23,22 @@ Factors = dict[str, int]  # the number of levels of each within factor; the last
 
 
 def repeated_measures(
-    data: Any, subject: Any, within: Any, value: Any, groups: Any, columns: Any, nan_policy: str
+    data: Any,
+    subject: Any,
+    within: Any,
+    value: Any,
+    groups: Any,
+    columns: Any,
+    nan_policy: str,
+    *,
+    order_matters: bool,
 ) -> tuple[Samples[Summary], Factors]:
     """Summaries with a variable per combination of levels, and the factors that order them."""
     if subject is not None or value is not None:
-        return _from_long(data, subject, within, value, groups, columns, nan_policy)
+        rows, factors = widened(
+            data, subject, within, value, groups, columns, nan_policy, order_matters=order_matters
+        )
+        return summarize(rows), factors
     samples = summarize(data, groups, columns, nan_policy)
     if within is None:
         return samples, {"within": samples.p}
@@ -52,9 +64,18 @@ def repeated_measures(
     return samples, factors
 
 
-def _from_long(
-    data: Any, subject: Any, within: Any, value: Any, groups: Any, columns: Any, nan_policy: str
-) -> tuple[Samples[Summary], Factors]:
+def widened(
+    data: Any,
+    subject: Any,
+    within: Any,
+    value: Any,
+    groups: Any,
+    columns: Any,
+    nan_policy: str,
+    *,
+    order_matters: bool,
+) -> tuple[Samples[Array], Factors]:
+    """Long data as a row per subject. With `order_matters`, levels must have a definite order."""
     one_of("nan_policy", nan_policy, ("raise", "omit"))
     if not is_frame(data) or subject is None or within is None or value is None:
         raise InputError("Long data must be a data frame, with subject=, within= and value=.")
@@ -62,16 +83,20 @@ def _from_long(
     frame.require("value", [value])
     ((values, spacing),) = frame.variables([value], ())[0].values()
     subjects, people = _codes(frame, "subject", subject)
-    cells, names, factors = _cells(frame, as_list(within), columns)
+    levels = {
+        name: _levels(frame, name, subjects, order_matters and columns is None)
+        for name in as_list(within)
+    }
+    cells, names, factors = _cells(frame, levels, columns)
     whole_number("subjects times levels", len(people) * len(names), 1, 100 * len(frame) + 10**6)
     used = cells >= 0
     places = subjects[used] * len(names) + cells[used]
     if (counts := np.bincount(places)).max() > 1:
         person, cell = divmod(int(counts.argmax()), len(names))
         raise InputError(
-            f"Subject {people[person]!r} has {counts.max()} rows for level {names[cell]!r}, and "
-            "may "
-            "have one. Is a within factor missing, or are subjects numbered anew in each group?"
+            f"Subject {people[person]!r} has {counts.max()} rows for level {names[cell]!r}, "
+            "and may have one. Is a within factor missing, or are subjects numbered anew in each "
+            "group?"
         )
     wide = np.full((len(people), len(names)), np.nan, dtype=values.dtype)
     wide.flat[places] = values[used]
@@ -83,7 +108,7 @@ def _from_long(
         raise InputError(f"Subject {people[person]!r} has {what} at level {names[cell]!r}.{advice}")
     labels = None if groups is None else _group_of_each(frame, groups, subjects, people)
     stored = wide.astype(np.float32) if spacing > 1e-10 else wide
-    samples = summarize(stored, labels, None, nan_policy)
+    samples = observe(stored, labels, None, nan_policy)
     return replace(samples, columns=tuple(names)), factors
 
 
@@ -97,11 +122,30 @@ def _codes(frame: Frame, argument: str, names: Any) -> tuple[Array, list[str]]:
     return codes, labels
 
 
-def _cells(frame: Frame, within: list[Any], columns: Any) -> tuple[Array, list[str], Factors]:
+def _levels(frame: Frame, name: Any, subjects: Array, order_matters: bool) -> list[Any]:
+    """A factor's levels. Text goes in the order of a subject who has them all."""
+    _codes(frame, "within", [name])
+    if (levels := frame.ordered_levels(name)) is not None:
+        return levels
+    orders: dict[int, dict[Any, None]] = defaultdict(dict)
+    for subject, level in zip(subjects.tolist(), frame.labels(name), strict=True):
+        orders[subject][level] = None
+    fullest = max(orders.values(), key=len)
+    if order_matters and any(
+        len(o) == len(fullest) and list(o) != list(fullest) for o in orders.values()
+    ):
+        raise InputError(
+            f"The order of the levels of {name!r} matters here, but differs between subjects. Sort "
+            "the rows, or list the levels in columns."
+        )
+    return list(fullest | dict.fromkeys(frame.labels(name)))
+
+
+def _cells(
+    frame: Frame, found: dict[Any, list[Any]], columns: Any
+) -> tuple[Array, list[str], Factors]:
     """For each row, the number of its combination of levels; -1 for a level not asked for."""
-    for name in within:
-        _codes(frame, "within", [name])
-    levels = [frame.levels(name) for name in within]
+    within, levels = list(found), list(found.values())
     if columns is not None:
         if len(within) > 1 or any(level not in levels[0] for level in as_list(columns)):
             raise InputError(
@@ -121,8 +165,7 @@ def _cells(frame: Frame, within: list[Any], columns: Any) -> tuple[Array, list[s
 
 def _group_of_each(frame: Frame, groups: Any, subjects: Array, people: list[str]) -> list[Any]:
     """Each subject's group; None where no row gives it."""
-    frame.require("groups", as_list(groups))
-    codes, labels = encode([frame.labels(name) for name in as_list(groups)], len(frame))
+    codes, labels = encode(frame_labels(frame, groups)[0], len(frame))
     names: list[Any] = [*(labels or []), None]
     own = np.full(len(people), -1)
     np.maximum.at(own, subjects, codes)

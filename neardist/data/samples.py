@@ -7,13 +7,13 @@ from typing import Any, Generic, TypeVar
 import numpy as np
 
 from neardist import _limits
-from neardist._checks import numeric_array, one_of, whole_number
+from neardist._checks import numeric_array, one_of, resolution, whole_number
 from neardist._linalg import EPSILON
 from neardist._text import listing
 from neardist._types import Array
 from neardist.data.frames import Frame, is_frame
-from neardist.data.labels import case_warnings, encode, label_columns, names_columns
-from neardist.data.summary import Summary, resolution
+from neardist.data.labels import case_warnings, encode, frame_labels, label_columns
+from neardist.data.summary import Summary
 from neardist.errors import InputError
 
 Sample = TypeVar("Sample", Array, Summary)
@@ -38,6 +38,19 @@ class Samples(Generic[Sample]):
     def p(self) -> int:
         first = self.groups[0]
         return first.p if isinstance(first, Summary) else int(first.shape[-1])
+
+    @property
+    def is_complex(self) -> bool:
+        arrays = (
+            a for g in self.groups for a in ((g._root, g._mean) if isinstance(g, Summary) else (g,))
+        )
+        return any(array is not None and array.dtype.kind == "c" for array in arrays)
+
+    @property
+    def doubts(self) -> str:
+        """What may explain a sample that is smaller than its owner thinks."""
+        dropped = [f"Incomplete rows that were dropped: {self.omitted}."] * bool(self.omitted)
+        return " ".join(dropped + [note for note in self.notes if note.startswith("Warning")])
 
     def column_name(self, index: int) -> str:
         """How an error message refers to a column."""
@@ -87,9 +100,15 @@ def observe(
     if _is_list_of_groups(data):
         if groups is not None:
             raise InputError("data is a list with one entry per group, so groups= must be None.")
-        return _joined(
+        samples = _joined(
             [_one_table(part, None, columns, nan_policy, i) for i, part in enumerate(data)]
         )
+        if samples.p == 1 and set(samples.sizes) == {size := samples.sizes[0]} and size < len(data):
+            note = (
+                f"Warning: the list was read as {len(data)} groups. If it holds rows, stack them."
+            )
+            return replace(samples, notes=(*samples.notes, note))
+        return samples
     return _one_table(data, groups, columns, nan_policy, None)
 
 
@@ -156,9 +175,9 @@ def _one_table(
     rows = rows[..., np.argsort(codes, kind="stable"), :]
     parts = np.split(rows, np.cumsum(counts[:-1], dtype=int), axis=-2)
     lost = [repr(label) for label, count in zip(labels, counts, strict=True) if not count]
-    notes = case_warnings("groups", labels) + [
-        f"No complete row is left in {listing(lost)}."
-    ] * bool(lost)
+    notes = case_warnings("groups", labels)
+    if lost:
+        notes.append(f"No complete row is left in {listing(lost)}.")
     return replace(
         table,
         groups=tuple(part for part in parts if part.size),
@@ -169,13 +188,7 @@ def _one_table(
 
 def _from_frame(data: Any, groups: Any, columns: Any) -> tuple[Samples[Array], list[Any]]:
     frame = Frame(data)
-    grouping: list[Any] = []
-    if groups is not None and (np.isscalar(groups) or names_columns(groups, frame)):
-        grouping = as_list(groups)
-        frame.require("groups", grouping)
-        keys = [frame.labels(name) for name in grouping]
-    else:
-        keys = label_columns(groups)
+    keys, grouping = frame_labels(frame, groups)
     names = None if columns is None else _distinct(as_list(columns))
     used, notes = frame.variables(names, grouping)
     table = Samples(
@@ -315,7 +328,6 @@ def require_groups(test: str, samples: Samples[Any]) -> None:
 
 def require_plain(test: str, samples: Samples[Any]) -> None:
     """Refuse complex data and stacks, which only the likelihood ratio tests take."""
-    for group in samples.groups:
-        array = group._root if isinstance(group, Summary) else group
-        if array.ndim > 2 or array.dtype.kind == "c":
-            raise InputError(f"{test} takes one real data set, not complex data or a stack.")
+    first = samples.groups[0]
+    if samples.is_complex or (first._root if isinstance(first, Summary) else first).ndim > 2:
+        raise InputError(f"{test} takes one real data set, not complex data or a stack.")

@@ -7,7 +7,7 @@ from typing import Any, Self
 import numpy as np
 
 from neardist import _limits
-from neardist._checks import finite_array, whole_number
+from neardist._checks import finite_array, in_order, resolution, whole_number
 from neardist._linalg import EPSILON, column_lengths, covariance_root, gram, triangular_root
 from neardist._types import Array
 from neardist.errors import InputError
@@ -52,12 +52,13 @@ class Summary:
         self._nobs = whole_number("nobs", nobs, 2, _limits.OBSERVATIONS)
         self._cov, root = covariance_root("cov", cov, definite=False)
         p = whole_number("the number of variables", root.shape[-1], 1, _limits.VARIABLES)
+        self._columns = _names(getattr(cov, "columns", None) if columns is None else columns, p)
+        mean = in_order(mean, self._columns)
         self._root = root.conj() * math.sqrt(self._nobs - 1)
-        self._noise = math.sqrt(4 * EPSILON) * column_lengths(root)
+        self._noise = math.sqrt(4 * resolution(cov)) * column_lengths(root)
         self._mean = None if mean is None else np.atleast_1d(finite_array("mean", mean)).copy()
         if self._mean is not None and self._mean.shape != (p,):
             raise InputError(f"mean has shape {self._mean.shape}, but cov has {p} variables.")
-        self._columns = _names(getattr(cov, "columns", None) if columns is None else columns, p)
 
     @classmethod
     def from_data(cls, data: Any, *, columns: Iterable[str] | None = None) -> Self:
@@ -156,12 +157,6 @@ class Summary:
     def __repr__(self) -> str:
         names = f", columns={list(self._columns)}" if self._columns else ""
         return f"<Summary: p={self.p}, nobs={self._nobs}{names}>"
-
-
-def resolution(values: Any) -> float:
-    """The relative spacing of an array's numbers: coarser than a double's for float32."""
-    dtype = np.asarray(values).dtype
-    return float(np.finfo(dtype).eps) if dtype.kind in "fc" else EPSILON
 
 
 def _names(columns: Iterable[object] | None, p: int) -> tuple[str, ...] | None:

@@ -4,6 +4,8 @@ from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from neardist._checks import probability
 from neardist._text import aligned
 from neardist.distributions.asymptotic import bartlett, box_f, box_series, chi2_limit
@@ -85,7 +87,10 @@ def compare(
     0.37
     """
     checked_exact(dist)
-    nominal = tuple(probability("an alpha in alphas", alpha) for alpha in alphas)
+    nominal = tuple(
+        probability("an alpha in alphas", alpha)
+        for alpha in (alphas if np.iterable(alphas) else [alphas])
+    )
     if approximations is not None and not (
         isinstance(approximations, Mapping)
         and all(isinstance(law, Distribution) for law in approximations.values())

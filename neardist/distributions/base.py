@@ -128,7 +128,7 @@ class Distribution(ABC):
     def __truediv__(self, divisor: Exact) -> "Distribution":
         return self.scaled(1 / positive_fraction("divisor", divisor))
 
-    # What a law supplies. Here x lies inside the support, or at its lower end for the density.
+    # What a law supplies. Here x lies inside the support, or for the density at a finite end of it.
 
     @abstractmethod
     def _log(self, kind: Kind, x: float) -> float:
@@ -189,14 +189,17 @@ class Distribution(ABC):
         points = real_array("x", x)
         below, above = _OUTSIDE[kind]
         logs = np.where(points <= 0, below, np.where(points >= end, above, np.nan))
-        inside = ((points >= 0) if kind == "pdf" else (points > 0)) & (points < end)
+        inside = (points > 0) & (points < end)
+        if kind == "pdf":
+            inside |= (points == 0) | ((points == end) & (end < math.inf))
         logs[inside] = self._logs(kind, points[inside])
         return unwrapped(logs) if log else _exp(logs)
 
     def _precise(self, ctx: Context, kind: Kind, x: Precise, digits: int, log: bool) -> Precise:
         if ctx.isnan(x):
             return x
-        if x < 0 or (x == 0 and kind != "pdf") or x >= self._precise_end(ctx):
+        end = self._precise_end(ctx)
+        if not (0 < x < end or (kind == "pdf" and x in (0, end) and ctx.isfinite(x))):
             outside = ctx.mpf(_OUTSIDE[kind][x > 0])
             return outside if log else ctx.exp(outside)
         point = self._point(ctx, x, digits)
@@ -220,7 +223,7 @@ class Distribution(ABC):
             return self._quantile(math.log(min(q, 1 - q)), upper == (q <= 0.5))
         levels = _probabilities("q", q)
         smaller, is_upper = np.minimum(levels, 1 - levels), (levels <= 0.5) == upper
-        x = np.where(smaller == 0, np.where(is_upper, self.support()[1], 0.0), np.nan)
+        x = np.where(smaller == 0, np.where(is_upper, *self.support()[::-1]), np.nan)
         for side in (False, True):
             chosen = (smaller > 0) & (is_upper == side)
             x[chosen] = self._quantiles(np.log(smaller[chosen]), side)
@@ -234,7 +237,7 @@ class Distribution(ABC):
         if q > 0.5:
             q, upper = 1 - q, not upper
         if q == 0:
-            return self._precise_end(ctx) if upper else ctx.zero
+            return self._precise_end(ctx) if upper else precise(ctx, self.support()[0])
         return self._precise_quantile(ctx, q, upper, digits)
 
     def _variance(self, ctx: Context) -> Precise:

@@ -49,7 +49,8 @@ class Contour:
                 cancellation = max(100, _CANCELLATION / panels.transform.sharpness**0.5)
                 self._floors = [max(row) / cancellation for row in sizes.tolist()]
                 return
-        self._constant, self._weights, self._floors = 0, np.zeros((2, len(steps))), [1, 1]
+        self._steps, self._weights = np.zeros(1), np.zeros((2, 1))  # no value will pass
+        self._constant, self._floors = 0, [1, 1]
 
     def __call__(self, x: float) -> tuple[float, float, float]:
         """A log scale, and the tail and density over its exponential; NaN for one in doubt."""

@@ -57,18 +57,26 @@ class Panels:
 
         Newton's method runs in u = log(s / y) for the upper tail and u = log(-s) for the lower,
         where the logarithm of the equation is monotone and becomes linear at both ends.
+
+        A weak pole hardly repels the saddle, and the contour would graze it. The integrand is then
+        treated as if it had one more factor 1/y, which keeps the pole a full width away.
         """
         pole = self.transform.pole
         u, low, high = self._first_guess(x, upper), -math.inf, math.inf
+        repulsion = 0
         for _ in range(200):
             odds = math.exp(u)
             s, y = (pole * odds / (1 + odds), pole / (1 + odds)) if upper else (-odds, pole + odds)
             first, second = self.transform.slope(s, y)
             if not (first > 0 and second > 0):
                 break
+            first, second = first + repulsion / y, second + repulsion / y**2
             width = 1 / math.sqrt(second + 1 / s**2)
             if abs(first - 1 / s - x) * width < 0.2:
-                return Saddle(s, y, width)
+                if width <= 1.01 * y or repulsion:
+                    return Saddle(s, y, width)
+                repulsion, low, high = 1, -math.inf, math.inf
+                continue
             if upper:
                 excess = math.log(first / (x + 1 / s))
                 rise = (second / first + 1 / (s * (s * x + 1))) * s * y / pole

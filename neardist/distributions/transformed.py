@@ -58,7 +58,7 @@ class Transformed(Distribution):
 
     def _point(self, ctx: Context, x: Precise, digits: int) -> Point:
         b = self._to_base(ctx, x)
-        if b >= self._base._precise_end(ctx):
+        if b > self._base._precise_end(ctx) or ctx.isinf(b):
             cdf, sf, pdf = ctx.one, ctx.zero, ctx.zero
         else:
             cdf, sf, pdf = self._base._point(ctx, b, digits)
@@ -92,7 +92,8 @@ class Scaled(Transformed):
         return -ops.log(constant(ops, self._factor))
 
     def support(self) -> tuple[float, float]:
-        return 0.0, self._from_base(np, self._base.support()[1])
+        low, high = self._base.support()
+        return self._from_base(np, low), self._from_base(np, high)
 
     def _precise_end(self, ctx: Context) -> Precise:
         return self._from_base(ctx, self._base._precise_end(ctx))
@@ -116,6 +117,9 @@ class ExpNegative(Transformed):
     def __init__(self, base: Distribution) -> None:
         self._base = base
 
+    def __repr__(self) -> str:
+        return f"exp(-{self._base!r})"
+
     def _to_base(self, ops: Any, x: Any) -> Any:
         return -ops.log(x)
 
@@ -126,7 +130,16 @@ class ExpNegative(Transformed):
         return -ops.log(x)
 
     def support(self) -> tuple[float, float]:
-        return 0.0, 1.0
+        low, high = self._base.support()
+        return math.exp(-high), math.exp(-low)
+
+    def _logs(self, kind: Kind, x: Array) -> Array:
+        logs = super()._logs(kind, x)
+        if not x.all():  # at 0 the density is that of a power of x: zero, constant or infinite
+            nearer, farther = super()._logs(kind, np.array([1e-300, 1e-150]))
+            level = math.isclose(nearer, farther, abs_tol=1e-9)
+            logs[x == 0] = nearer if level else math.copysign(math.inf, nearer - farther)
+        return logs
 
     def _moment(self, ctx: Context, order: int) -> Precise:
         """E exp(-order B): the characteristic function of B at t = i order."""

@@ -67,6 +67,11 @@ class Comparison:
         shape = len(self.sizes), self.field
         return self.alternative._parameters(*shape) - self.null._parameters(*shape)
 
+    @property
+    def total_weight(self) -> Any:
+        """The n for which exp(-T / n) is a ratio of determinants."""
+        return REAL_PARTS[self.field] * sum(self.weights)
+
     @cached_property
     def sides(self) -> tuple[Side, Side]:
         """The alternative's side and the null's."""

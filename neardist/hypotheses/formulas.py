@@ -15,7 +15,6 @@ from neardist.hypotheses.comparison import (
     per_group,
     specified_factor,
 )
-from neardist.hypotheses.model import REAL_PARTS
 
 if TYPE_CHECKING:
     import sympy
@@ -33,7 +32,7 @@ class Formulas:
     def __init__(self, comparison: Comparison) -> None:
         import sympy
 
-        self._unit = sympy.sympify(REAL_PARTS[comparison.field] * sum(comparison.weights))
+        self._unit = sympy.sympify(comparison.total_weight)
         self._runs = [
             (sympy.sympify(top) / 2, sympy.Rational(step, 2), length, bottom, k)
             for top, step, length, bottom, k in gamma_runs(*comparison.sides)

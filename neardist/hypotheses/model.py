@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from neardist._checks import finite_array, flag, one_of
+from neardist._checks import finite_array, flag, labels_of, one_of
 from neardist._types import Array
 from neardist.errors import InputError
 from neardist.hypotheses.structure import Component, Structure, checked_structure
@@ -24,11 +24,12 @@ class Model:
     Model(Circular(4), mean='equal')
     """
 
-    __slots__ = ("_covariance", "_mean", "_pooled")
+    __slots__ = ("_covariance", "_labels", "_mean", "_pooled")
 
     def __init__(self, covariance: Structure, *, pooled: bool = True, mean: Any = "free") -> None:
         self._covariance = checked_structure("covariance", covariance)
         self._pooled = flag("pooled", pooled)
+        self._labels = labels_of(mean)
         self._mean: str | Array
         if isinstance(mean, str):
             self._mean = one_of("mean", mean, ("free", "equal"))

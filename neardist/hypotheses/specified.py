@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from neardist import _limits
-from neardist._checks import whole_number
+from neardist._checks import labels_of, whole_number
 from neardist._linalg import adjoint, covariance_root, whiten
 from neardist._types import Array
 from neardist.errors import InputError
@@ -20,6 +20,7 @@ class _Given(Structure):
 
     def __init__(self, sigma0: Any) -> None:
         self._sigma0, upper = covariance_root("sigma0", sigma0, definite=True)
+        self._labels = labels_of(sigma0)
         self._root = upper.conj()  # as for data, whose root belongs to the conjugate covariance
         self.p = whole_number("the order of sigma0", len(upper), 1, _limits.VARIABLES)
 

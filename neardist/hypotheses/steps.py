@@ -19,9 +19,9 @@ from neardist.hypotheses.structure import Structure
 Step = tuple[str, Comparison]
 
 
-def default_steps(whole: Comparison) -> list[Step]:
+def default_steps(whole: Comparison) -> Iterator[Step]:
     """Equal covariances, equal means, independence of the blocks, each block's structure."""
-    steps, current = [], whole.alternative
+    current = whole.alternative
     for name, model in _candidates(whole):
         try:
             model = model._resolved(whole.p, len(whole.sizes), whole.field)
@@ -32,9 +32,8 @@ def default_steps(whole: Comparison) -> list[Step]:
         except InputError:  # a waypoint that is not closed
             continue
         if applies:
-            steps.append((name, step))
+            yield name, step
             current = model
-    return steps
 
 
 def chain_steps(whole: Comparison, chain: Any) -> list[Step]:

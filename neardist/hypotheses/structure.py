@@ -54,6 +54,7 @@ class Structure(ABC):
     """The number of variables; None where the data are to give it."""
 
     _specified = 0  # how many variables lie in blocks that are given outright
+    _labels: tuple[str, ...] = ()  # of a given matrix that came as a frame
     _depth = 0  # of nesting
 
     @abstractmethod

@@ -67,7 +67,18 @@ def _orthonormal(contrasts: Any, p: int) -> Array:
             f"contrasts has shape {matrix.shape}: it must be a real matrix, not all zero, with a "
             f"row or a column for each of the {p} levels."
         )
-    matrix = matrix if len(matrix) == p else matrix.T
+    readings = [_span(m) for m in (matrix, matrix.T) if len(m) == p]
+    if len(readings) == 2 and not np.allclose(gram(readings[0].T), gram(readings[1].T), atol=1e-9):
+        readings = [basis for basis in readings if np.allclose(basis.sum(axis=0), 0, atol=1e-9)]
+        if len(readings) != 1:
+            raise InputError(
+                "contrasts is square, and its rows and columns span different spaces. Leave out a "
+                "contrast that the others imply, so that the shape tells which is meant."
+            )
+    return readings[0]
+
+
+def _span(matrix: Array) -> Array:
     lengths = column_lengths(matrix)
     vectors, values, _ = np.linalg.svd(
         matrix[:, lengths > 0] / lengths[lengths > 0], full_matrices=False

@@ -106,6 +106,10 @@ def dependent_covariances(
             "rows, the default scheme and method, or statistic='trace'."
         )
     fields = provenance(samples) | simulated_pvalue(count_reaching(usable, observed), len(usable))
+    if parametric and not by_trace and blocks.shape[1] < 2 * blocks.shape[2]:
+        fields["notes"] += (
+            "With under 2 rows per variable of a set, this test rejects too often.",
+        )
     if singular:
         fields["notes"] += (f"{singular} singular resamples were left out of the p-value.",)
     return DependentResult(

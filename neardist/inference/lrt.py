@@ -1,25 +1,26 @@
 """The likelihood ratio test of any nested pair of hypotheses."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
+from itertools import islice
 from typing import Any
 
 import numpy as np
 
 from neardist._checks import one_of, unwrapped
-from neardist._text import probability_text
+from neardist._text import listing, probability_text
 from neardist._types import Array, Seed, Values
 from neardist.data.samples import Samples, summarize
 from neardist.data.summary import Summary
 from neardist.distributions.approximations import APPROXIMATIONS
 from neardist.distributions.base import Distribution
-from neardist.distributions.exact import ExactDistribution
-from neardist.errors import AccuracyError
+from neardist.distributions.exact import ExactDistribution, beta_product
+from neardist.errors import AccuracyError, InputError
 from neardist.hypotheses.comparison import Comparison, Hypothesis, compare_models
-from neardist.hypotheses.model import REAL_PARTS
+from neardist.hypotheses.model import Model, as_model
 from neardist.hypotheses.steps import Step, chain_steps, default_steps, in_words
 from neardist.inference.likelihood import fit, statistic
 from neardist.inference.monte_carlo import simulated_null
@@ -68,8 +69,11 @@ class LRTResult(Result):
         Each assumes those before it. They use this test's method, or the exact law where that is
         simulation or breaks down.
         """
+        return tuple(self._steps())
+
+    def _steps(self) -> Iterator["LRTResult"]:
         chain = default_steps(self._comparison) if self._chain is None else self._chain
-        return tuple(self._step(name, comparison) for name, comparison in chain)
+        return (self._step(name, comparison) for name, comparison in chain)
 
     def _step(self, name: str, comparison: Comparison) -> "LRTResult":
         value = statistic(comparison, self._samples, check=False)
@@ -84,9 +88,19 @@ class LRTResult(Result):
     def _approximate_log_pvalue(self) -> Values:
         """What textbook software would print; None if its approximation breaks down."""
         with suppress(AccuracyError):
+            if self._textbook == "rao":
+                return rao_log_pvalue(self._comparison, self._log_ratio)
             if self.df:
                 return law_for(self._comparison.distribution, self._textbook).logsf(self.statistic)
         return None
+
+    @property
+    def _log_ratio(self) -> Values:
+        return -self.statistic / self._comparison.total_weight
+
+    def _customary(self) -> str:
+        """The statistic as it is usually quoted."""
+        return f"{self._symbols[1]} = {probability_text(self._log_ratio, 6)}"
 
     def _fields(self) -> dict[str, Any]:
         log_approximate = self._approximate_log_pvalue
@@ -109,11 +123,7 @@ class LRTResult(Result):
         if np.ndim(self.statistic):
             return facts
         if self._symbols[1]:
-            scale = REAL_PARTS[self._comparison.field] * sum(self._comparison.weights)
-            facts.insert(
-                -1,
-                ("Ratio", f"{self._symbols[1]} = {probability_text(-self.statistic / scale, 6)}"),
-            )
+            facts.insert(-1, ("Quoted as", self._customary()))
         if self.method != self._textbook and self.df:
             log_p, source = self._approximate_log_pvalue, _TEXTBOOK[self._textbook]
             value = "none" if log_p is None else f"p = {probability_text(log_p)}"
@@ -121,20 +131,22 @@ class LRTResult(Result):
         return facts
 
     def _table(self) -> list[tuple[str, ...]]:
-        if np.ndim(self.statistic) or len(self.steps) < 2:
+        steps = [] if np.ndim(self.statistic) else list(islice(self._steps(), _STEPS_SHOWN + 1))
+        if len(steps) < 2:
             return []
         rows = [
             (step.name, f"{step.statistic:.6g}", str(step.df), probability_text(step.log_pvalue))
-            for step in self.steps[:_STEPS_SHOWN]
+            for step in steps
         ]
-        if len(self.steps) > _STEPS_SHOWN:
-            rows.append((f"and {len(self.steps) - _STEPS_SHOWN} more", "", "", ""))
+        if len(steps) > _STEPS_SHOWN:
+            rows[-1] = ("and more", "", "", "")
         return [("Step", "Statistic", "df", "p-value"), *rows]
 
 
 _TEXTBOOK = {
     "bartlett": "Bartlett's chi-square approximation",
     "box": "Box's second-order approximation",
+    "rao": "Rao's F, exact for up to 2 variables or 3 groups",
 }
 
 
@@ -181,18 +193,28 @@ def lrt(
     """
     one_of("method", method, METHODS)
     samples = summarize(data, groups, columns, nan_policy)
-    is_complex = any(group._root.dtype.kind == "c" for group in samples.groups)
-    field = "complex" if is_complex else "real"
+    for name, hypothesis in (("null", null), ("alternative", alternative)):
+        if hypothesis is not None:
+            _require_one_order(as_model(name, hypothesis), samples.columns or ())
+    field = "complex" if samples.is_complex else "real"
     comparison = compare_models(null, alternative, samples.sizes, samples.p, modified, field)
-    comparison.require_enough(
-        samples.labels, " ".join(n for n in samples.notes if n.startswith("Warning"))
-    )
+    comparison.require_enough(samples.labels, samples.doubts)
     steps = None if chain is None else chain_steps(comparison, chain)
     value = statistic(comparison, samples)
     law = (
         simulated_null(comparison, replicates, 1, rng, workers) if method == "monte-carlo" else None
     )
     return _result(comparison, samples, value, method, law, steps)
+
+
+def _require_one_order(model: Model, columns: tuple[str, ...]) -> None:
+    """A hypothesis goes by position, so refuse one whose own labels say otherwise."""
+    for labels in (model._labels, model.covariance._labels):
+        if labels != columns and set(labels) == set(columns):
+            raise InputError(
+                f"The hypothesis lists the variables as {listing(labels)}, but the data as "
+                f"{listing(columns)}. Put them in one order."
+            )
 
 
 def _result(
@@ -215,7 +237,7 @@ def _result(
                 fields["notes"] += (
                     "This branch of Box's F ends below the statistic; the exact p-value is not 0.",
                 )
-        ratio = np.exp(-value / (REAL_PARTS[comparison.field] * sum(comparison.weights)))
+        ratio = np.exp(-value / comparison.total_weight)
     return LRTResult(
         name="Likelihood ratio test",
         hypothesis=in_words(comparison),
@@ -229,6 +251,17 @@ def _result(
         _chain=chain,
         **fields,
     )
+
+
+def rao_log_pvalue(comparison: Comparison, log_ratio: Values) -> Values:
+    """Rao's (1951) F for Wilks' Lambda, which takes a root of Lambda for a Beta variable."""
+    p, (n,) = comparison.p, comparison.alternative._residual_df(comparison.sizes)
+    q = comparison.null._residual_df(comparison.sizes)[0] - n
+    if comparison.field == "complex":
+        raise AccuracyError("Rao's F is for real data.")
+    root = math.sqrt((p * p * q * q - 4) / (p * p + q * q - 5)) if p * p + q * q > 5 else 1
+    df = (n - (p - q + 1) / 2) * root - (p * q - 2) / 2
+    return beta_product([(df / 2, p * q / 2)]).logsf(-log_ratio / root)
 
 
 def law_for(exact: ExactDistribution, method: str) -> Distribution:

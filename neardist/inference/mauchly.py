@@ -115,8 +115,8 @@ def mauchly(
             several factors, their numbers of levels, ``{"phase": 3, "hour": 5}``: the last varies
             fastest along the columns.
         value: For long data, the column of measurements. An absent row is a gap like a NaN.
-        contrasts: A matrix with a row per level, or its transpose. Only its span matters. By
-            default, all contrasts of each term.
+        contrasts: A matrix with a row per level, or its transpose. Only its span matters. A square
+            one is read the way in which it sums to zero. By default, all contrasts of each term.
         **options: The keywords of `lrt`. For long data, ``columns`` picks and orders the levels.
 
     Returns:
@@ -127,7 +127,9 @@ def mauchly(
     >>> round(result.ratio, 4), round(result.pvalue, 4), round(result.greenhouse_geisser, 4)
     (0.7932, 0.3849, 0.8862)
     """
-    samples, factors = repeated_measures(data, subject, within, value, *take_selection(options))
+    samples, factors = repeated_measures(
+        data, subject, within, value, *take_selection(options), order_matters=contrasts is not None
+    )
     terms = term_bases(factors, contrasts)
     results = {
         term: _test(samples, basis, f" for {term}" * (len(terms) > 1), options)
@@ -154,7 +156,16 @@ def epsilons(
     >>> round(epsilons([[1, 2, 4, 3], [2, 2, 1, 7], [3, 5, 4, 4]]).greenhouse_geisser, 4)
     0.4378
     """
-    samples, factors = repeated_measures(data, subject, within, value, groups, columns, nan_policy)
+    samples, factors = repeated_measures(
+        data,
+        subject,
+        within,
+        value,
+        groups,
+        columns,
+        nan_policy,
+        order_matters=contrasts is not None,
+    )
     terms = term_bases(factors, contrasts)
     return _one_or_all(
         {term: epsilons_of(contrasts_of(samples, basis)) for term, basis in terms.items()}
@@ -171,7 +182,8 @@ def _test(samples: Samples[Summary], basis: Array, suffix: str, options: Options
     if sum(samples.sizes) < least:
         raise InputError(
             f"Too few observations: Mauchly's test{suffix} needs at least {least} subjects, and "
-            f"there are {sum(samples.sizes)}. The epsilons do not: see neardist.epsilons."
+            f"there are {sum(samples.sizes)}. The epsilons do not: see neardist.epsilons. "
+            f"{samples.doubts}".rstrip()
         )
     if k == 1:
         result = _trivial(contrasts, options)

@@ -8,14 +8,10 @@ from collections.abc import Iterable
 from dataclasses import replace
 from typing import Any, TypedDict, Unpack
 
-import numpy as np
-
 from neardist import _limits
-from neardist._checks import flag, whole_number
+from neardist._checks import in_order, whole_number
 from neardist._types import Seed
-from neardist.data.frames import is_frame
-from neardist.data.samples import Samples, as_list, observe, require_groups, select, summarize
-from neardist.data.summary import Summary
+from neardist.data.samples import as_list, require_groups, select, summarize
 from neardist.errors import InputError
 from neardist.hypotheses.blocks import BlockDiagonal
 from neardist.hypotheses.classical import (
@@ -120,14 +116,15 @@ def covariance_equals(data: Any, sigma0: Any, **options: Unpack[Options]) -> LRT
     """Test that the covariance matrix is `sigma0`.
 
     The statistic is ``n (tr(sigma0^-1 S) - log |sigma0^-1 S| - p)``. Park (2018) uses
-    ``modified=False``, which is a biased test.
+    ``modified=False``, which is a biased test. A frame as `sigma0` is matched by column names.
 
     >>> import neardist as nd
     >>> heads, sigma0 = nd.load_dataset("frets"), [[100, 50], [50, 100]]
     >>> round(covariance_equals(heads, sigma0, columns=["l1", "l2"], modified=False).pvalue, 4)
     0.3098
     """
-    result = lrt(data, Specified(sigma0), _POOLED, **options)
+    samples = summarize(data, *take_selection(options))
+    result = lrt(samples, Specified(in_order(sigma0, samples.columns)), _POOLED, **options)
     return replace(result, name="Test of a given covariance matrix")
 
 
@@ -162,85 +159,7 @@ def manova(data: Any, **options: Unpack[Options]) -> LRTResult:
     samples = summarize(data, *take_selection(options))
     require_groups("manova", samples)
     result = lrt(samples, _EQUAL_MEANS, _POOLED, **options)
-    return replace(result, name="One-way MANOVA", _symbols=_LAMBDA)
-
-
-def hotelling(
-    data: Any, mean: Any = None, *, paired: bool = False, **options: Unpack[Options]
-) -> LRTResult:
-    """Test a mean, or the difference of two means, by Hotelling's (1931) T-squared.
-
-    The exact p-value is that of the usual F test, and ``T^2 = n (1 / ratio - 1)`` for n error
-    degrees of freedom. Two independent groups must have one covariance matrix.
-
-    Args:
-        data: One sample, or two groups.
-        mean: The mean of one sample, or the first group's less the second's. By default zero.
-        paired: Whether the two groups' rows belong together, in order.
-
-    >>> import neardist as nd
-    >>> heads = nd.load_dataset("frets")
-    >>> sons = [heads["l1", "b1"], heads["l2", "b2"]]
-    >>> round(hotelling(sons, paired=True).pvalue, 3)
-    0.199
-    """
-    selection = take_selection(options)
-    samples = summarize(
-        _differences(data, *selection) if flag("paired", paired) else data, *selection
-    )
-    if len(samples.groups) > 2:
-        raise InputError(
-            f"hotelling takes one or two groups, not {len(samples.groups)}: use manova."
-        )
-    null = Model(_POOLED, mean=0 if mean is None else mean)
-    if isinstance(null.mean, str):
-        raise InputError(f"mean={mean!r} must be a vector.")
-    if len(samples.groups) == 1:
-        kind, result = "Paired" if paired else "One-sample", lrt(samples, null, _POOLED, **options)
-        if paired:
-            result = replace(
-                result, hypothesis=result.hypothesis.replace("mean", "mean difference")
-            )
-    else:
-        first, second = samples.groups
-        if mean is not None and first._mean is not None:
-            shifted = first._mean - null._resolved(samples.p, 1, "complex").mean
-            first = Summary._of_root(first._root, first.nobs, shifted, first._noise, first.columns)
-        kind, result = (
-            "Two-sample",
-            lrt(replace(samples, groups=(first, second)), _EQUAL_MEANS, _POOLED, **options),
-        )
-        if mean is not None:
-            claim = result.hypothesis.replace(
-                "equal means", "means that differ by the given vector"
-            )
-            result = replace(result, hypothesis=claim)
-    return replace(result, name=f"{kind} Hotelling test", _symbols=_LAMBDA)
-
-
-def _differences(data: Any, groups: Any, columns: Any, nan_policy: str) -> Samples[Any]:
-    """The first group's rows less the second's. A gap in either drops the pair."""
-    if isinstance(data, list | tuple) and columns is None and all(map(is_frame, data)):
-        names = [set(frame.columns) for frame in data]
-        if not set.intersection(*names):  # such as "before" and "after": match them by position
-            data = [
-                observe(frame, None, None, nan_policy, keep_gaps=True).groups[0] for frame in data
-            ]
-    both = observe(data, groups, columns, nan_policy, keep_gaps=True)
-    if len(both.groups) != 2 or len(set(both.sizes)) != 1:
-        raise InputError(
-            "paired=True needs two groups with equally many rows; the sizes are "
-            f"{list(both.sizes)}."
-        )
-    first, second = both.groups
-    differences = first - second
-    gaps = np.isnan(differences).any(axis=-1) if differences.ndim == 2 else np.zeros(1, dtype=bool)
-    if gaps.all():
-        raise InputError("No complete pair of rows is left.")
-    # A difference carries the rounding of the values, which may be far larger than itself.
-    summary = Summary._of_rows(differences[~gaps] if gaps.any() else differences, both.columns)
-    summary._noise += both.resolution * np.nanmax(np.abs(first), axis=-2)
-    return Samples((summary,), None, both.columns, int(gaps.sum()), both.notes)
+    return replace(result, name="One-way MANOVA", _symbols=_LAMBDA, _textbook="rao")
 
 
 def take_selection(options: Options) -> tuple[Any, Any, str]:

@@ -7,6 +7,7 @@ import numpy as np
 
 from neardist._checks import finite_array, generator, one_of, probability
 from neardist._linalg import covariance_root
+from neardist._text import listing
 from neardist._types import Array, Seed
 from neardist.data.summary import Summary
 from neardist.distributions.approximations import APPROXIMATIONS
@@ -55,7 +56,8 @@ class Power(float):
         return {"power": self.power, **vars(self), "nobs": nobs}
 
     def __repr__(self) -> str:
-        return f"{self.power:.4f} (standard error {self.standard_error:.4f})"
+        groups = "" if isinstance(self.nobs, int) else f" for groups of {listing(self.nobs)}"
+        return f"{self.power:.4f} (standard error {self.standard_error:.4f}){groups}"
 
 
 def power(

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from neardist._checks import one_of
+from neardist._checks import in_order, one_of
 from neardist._linalg import column_lengths, covariance_root, gram, triangular_root, whiten
 from neardist._text import probability_text
 from neardist._types import Array, Seed
@@ -162,7 +162,7 @@ def _reference(samples: Samples[Summary], sigma0: Any) -> Array:
         df = sum(samples.sizes) - len(samples.groups)
         root = np.concatenate([group._root for group in samples.groups]) / math.sqrt(df)
         return np.linalg.svd(root, compute_uv=False)[:df]
-    root = covariance_root("sigma0", sigma0, definite=False)[1]
+    root = covariance_root("sigma0", in_order(sigma0, samples.columns), definite=False)[1]
     if len(root) != samples.p or np.iscomplexobj(root):
         raise InputError(
             f"sigma0 must be a real matrix of order {samples.p}; it has order {len(root)}."

@@ -132,10 +132,11 @@ class DoubleMGF:
         constant, drift = self._stirling_part(c, ys, rightwards=c > 0)
         shares = np.concatenate([self._gaps / ys[1:], [1.0]])
         weights = np.array([self._a_sums_at_pole + self._b_sums * y, self._b_sums], dtype=complex)
+        log1p = _log1p if abs(steps[-1]) < 1000 * y else special.log1p
         pieces = []
         for t in self._blocks(steps):
             moved = ys - t[:, None]
-            by_a, by_b = weights @ _log1p(t[:, None] * shares / moved).T
+            by_a, by_b = weights @ log1p(t[:, None] * shares / moved).T
             pieces.append(t * (drift + by_b) - by_a + self._remainders(moved))
         return float(constant), np.concatenate(pieces)
 

@@ -45,18 +45,23 @@ def mgf_formula(
         exponents[sympy.cancel(b / unit)] -= k * length * shift
         exponents[unit] -= k * length * shift
         if compact and length > 2:
-            argument = first - j * step
-            ratio = sympy.gamma(argument + shift) / sympy.gamma(argument)
-            factors.append(sympy.Product(ratio, (j, 0, length - 1)) ** k)
+            factors.append(
+                sympy.Product(_gamma_ratio(first - j * step, shift), (j, 0, length - 1)) ** k
+            )
         else:
             arguments = [first - i * step for i in range(length)]
-            factors += [(sympy.gamma(z + shift) / sympy.gamma(z)) ** k for z in arguments]
+            factors += [_gamma_ratio(z, shift) ** k for z in arguments]
     for rate, shape, slope in map(sympy.sympify, powers):
         growth = sympy.factor(slope * s)
         factors += [(1 - s / rate) ** (growth - shape), sympy.exp(-growth)]
         exponents[unit] -= growth
         exponents[unit * rate] += growth
     return sympy.Mul(*factors, *(base ** sympy.factor(e) for base, e in exponents.items()))
+
+
+def _gamma_ratio(z: sympy.Expr, shift: sympy.Expr) -> sympy.Expr:
+    """Left to itself, SymPy would write Gamma(500) out in a thousand digits."""
+    return sympy.gamma(z + shift, evaluate=False) / sympy.gamma(z, evaluate=False)
 
 
 def beta_factors(runs: Sequence[Run], unit: Any) -> list[BetaFactor] | None:

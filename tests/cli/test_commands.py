@@ -95,6 +95,19 @@ def test_long_data_a_matrix_and_standard_input(run, tmp_path, monkeypatch):
     monkeypatch.setattr(sys, "stdin", io.TextIOWrapper(io.BytesIO(long.write_csv().encode())))
     content = strict(run("mauchly - --subject family --within variable --value value --json"))
     close(content["pvalue"], nd.mauchly(frets).pvalue, 1e-11)
+    long.write_csv(tmp_path / "long.csv")
+    design = (
+        "long.csv --subject family --within variable --value value --columns l1,b1,l2,b2 --json"
+    )
+    close(strict(run(f"independence {design} --sizes 2,2"))["statistic"], 23.401875325929495, 1e-12)
+    close(
+        strict(run(f"hotelling {design} --paired"))["t2"],
+        strict(run("hotelling frets.csv --paired --json"))["t2"],
+        1e-12,
+    )
+    assert "ratio,greenhouse_geisser" in run(
+        "mauchly frets.csv --columns l1,b1,l2 --contrasts '1,-1,0;1,0,-1;0,1,-1' --format csv"
+    )
     np.savetxt(tmp_path / "r.txt", [[1, 0.5], [0.5, 1]])
     assert "p = 1.335e-6247" in run("sphericity r.txt --nobs 100001")
     content = strict(run("lrt frets.csv --columns l1,l2 --null \"proportional('r.txt')\" --json"))

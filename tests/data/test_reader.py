@@ -105,6 +105,16 @@ def test_a_mistyped_cell_is_an_error_with_its_row(cell, message, copies, monkeyp
         read("\n".join(lines))
 
 
+@pytest.mark.parametrize("block", [64, 2**22])
+def test_a_decimal_mark_that_comes_late(block, monkeypatch):
+    monkeypatch.setattr(source, "BLOCK", block)
+    start = "x;y\n" + "950;1\n" * (2500 if block > 64 else 40)
+    assert read(start + "1,25;2\n")["x"][-1] == read(start + "1.25;2\n")["x"][-1] == 1.25
+    for cell in ("1,250", "1.250"):
+        with pytest.raises(nd.InputError, match="--decimal"):
+            read(f"{start}{cell};2\n")
+
+
 def test_a_column_that_starts_empty(monkeypatch):
     monkeypatch.setattr(source, "BLOCK", 64)
     assert read("x,y\n" + "1.5,\n" * 40 + "2.5,7.5\n")["y"].to_list() == [None] * 40 + [7.5]
@@ -121,14 +131,44 @@ def test_row_names_of_r_are_not_variables(header):
     ("content", "keywords", "columns", "rows"),
     [
         ("1.5 2\n3 4.5\n", {}, ["V1", "V2"], [(1.5, 2), (3, 4.5)]),
+        ("x\tg\n1.5\tSite 1\n2.5\tSite 2\n", {}, ["x", "g"], [(1.5, "Site 1"), (2.5, "Site 2")]),
+        (
+            "g,x\nPlot 101 A,1\nPlot 102 A,5\n",
+            {},
+            ["g", "x"],
+            [("Plot 101 A", 1), ("Plot 102 A", 5)],
+        ),
+        ("x y\n1,5 2,5\n3,5 4\n", {}, ["x", "y"], [(1.5, 2.5), (3.5, 4)]),
+        ('"x"\n"1",5\n"2",6\n', {}, ["row", "x"], [(1, 5), (2, 6)]),
+        ("Sizes, in mm\n\nx,y\n3,2\n", {}, ["x", "y"], [(3, 2)]),
+        ("Sizes of all the sons\nx y\n3 2\n", {}, ["x", "y"], [(3, 2)]),
+        ("Study:,A\nN:,2\nx,y,z\n3,2,1\n4,1,7\n", {}, ["x", "y", "z"], [(3, 2, 1), (4, 1, 7)]),
+        ("a,b\nx,y\n3,2\n", {"skip": 1}, ["x", "y"], [(3, 2)]),
+        ("Kid,0.5,1\nM1,7,2\nM2,3,1\n", {}, ["Kid", "0.5", "1"], [("M1", 7, 2), ("M2", 3, 1)]),
+        (",y,y\nage,8,10\nM1,7,2\nM2,3,1\n", {}, ["age", "8", "10"], [("M1", 7, 2), ("M2", 3, 1)]),
+        ("x,g\n1,NA\nNA,EU\n", {"keep": ["NA"]}, ["x", "g"], [(1, "NA"), (None, "EU")]),
+        ("x,y\n5%,1\n7.5%,0\n", {}, ["x", "y"], [(5, 1), (7.5, 0)]),
+        ("x,y\n1,2\n5,3\n6,7\nMean,4\nSD,2.6\n", {}, ["x", "y"], [(1, 2), (5, 3), (6, 7)]),
+        ("x,y\n" + "3,2\n" * 4 + "\n12,8\n", {}, ["x", "y"], [(3, 2)] * 4),
+        (
+            "x,r\n1,good\n2,poor\n4,average\n",
+            {},
+            ["x", "r"],
+            [(1, "good"), (2, "poor"), (4, "average")],
+        ),
         ("x\n1,5\n2,25\n", {}, ["x"], [(1.5,), (2.25,)]),
-        ("who,8,10\nann,1.5,2\nbo,3,4\n", {}, ["who", "8", "10"], [("ann", 1.5, 2), ("bo", 3, 4)]),
+        (
+            "subject,8,10\nann,1.5,2\nbo,3,4\n",
+            {},
+            ["subject", "8", "10"],
+            [("ann", 1.5, 2), ("bo", 3, 4)],
+        ),
         ("8,10\n3,4\n", {"header": True}, ["8", "10"], [(3, 4)]),
         ("x;y\n1.250;1\n2.500;2\n", {"decimal": ","}, ["x", "y"], [(1250, 1), (2500, 2)]),
         ("x,t\n-999,none\n2,NA\n", {"na": [-999]}, ["x", "t"], [(None, "none"), (2, None)]),
         ("x,t\n1,1\n2,2\n3,c\n", {"text": ["T"]}, ["x", "t"], [(1, "1"), (2, "2"), (3, "c")]),
         ('x,t\n1,"a,\nb"\n2,c\n', {}, ["x", "t"], [(1, "a,\nb"), (2, "c")]),
-        ("x,x\n1,5%\n2,$7\n", {}, ["x", "x.2"], [(1, 0.05), (2, 7)]),
+        ("x,x\n1,$5\n2,$7\n", {}, ["x", "x.2"], [(1, 5), (2, 7)]),
         (
             "x,y\n" + "".join(f"{i}.5 mm,7\n" for i in range(9)),
             {},
@@ -148,6 +188,13 @@ def test_layouts_and_options(content, keywords, columns, rows):
     [
         ("x;y\n1.250;1\n2.500;2\n", {}, "--decimal"),
         ('x,y\n"1,250",1\n"2,500",2\n', {}, "--decimal"),
+        ("A,10,12\nB,11,14\n", {}, "--header"),
+        ("x\ty\n3.750\t1\n950\t2\n", {}, "--decimal"),
+        ("x,y\n5.l,\n4.5,1\n3.5,2\n", {}, "Row 2, column 'x'"),
+        ("x,y\n4.5,1\n3.5,2\n1;2\n7,7\n", {}, "Row 4, column 'x'"),
+        ("x,y\n4.5,1\n5.1%,2\n7,7\n", {}, "Row 3, column 'x'"),
+        ("x;y\n" + "4.5;1\n" * 20 + "5,100;2\n", {}, "Row 22, column 'x'"),
+        (",a,b,c\nb,.8\nc,.1,.7\nd,.2,.1,.6\n", {"nobs": 9}, "must hold its diagonal"),
         ("8,10\n3,4\n", {}, "--header or --no-header"),
         ('x,y\n1,2\n"3,4\n5,6\n7,8\n', {}, "quotation mark"),
         ("x y z\n1 2 3\n4 5\n6 7 8\n", {}, "Row 3 has 2 cells"),
@@ -158,7 +205,7 @@ def test_layouts_and_options(content, keywords, columns, rows):
         ("x,y\n", {}, "no rows"),
         (CLEAN, {"sheet": 1}, "not a workbook"),
         (CLEAN, {"encoding": "klingon"}, "unknown"),
-        (CLEAN, {"nobs": 10}, "square matrix"),
+        ("x,y\n1,2\n3,4\n5,6\n7,8\n", {"nobs": 10}, "square matrix"),
     ],
 )
 def test_what_is_ambiguous_or_broken_names_the_cause(content, keywords, message):
@@ -221,6 +268,31 @@ def test_matrices(content):
     summary = read(content, nobs=20)
     assert summary.cov.tolist() == [[4, 1, 0.5], [1, 2, -1], [0.5, -1, 3]]
     assert (summary.columns == ("a", "b", "c")) == ("b" in content)
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        "Variable,1,2,3\n1. Age,-,,\n2. Height,.35*,-,\n3. Weight,.21,.45**,-\n",
+        "(obs=50)\n\n   |  a  b  c\n---+--------\n a | 1.00\n b | 0.35 1.00\n c | 0.21 0.45 1.00\n",
+    ],
+)
+def test_correlations_as_they_are_printed(content):
+    assert read(content, nobs=50).cov.tolist() == [
+        [1, 0.35, 0.21],
+        [0.35, 1, 0.45],
+        [0.21, 0.45, 1],
+    ]
+
+
+def test_what_a_labelled_file_says_of_its_columns(tmp_path):
+    frame = pd.DataFrame(nd.load_dataset("frets").to_dict(as_series=False)).astype("float32") / 10
+    frame.assign(total=frame.l1 + frame.b1).to_stata(path := tmp_path / "a.dta", write_index=False)
+    with pytest.raises(nd.InputError, match="'total' is a linear combination"):
+        nd.independence(nd.read_table(path))
+    labels = {"dose": {1: "10", 2: "50"}}
+    pyreadstat.write_sav(pd.DataFrame({"dose": [1, 2]}), path, variable_value_labels=labels)
+    assert nd.read_table(path)["dose"].to_list() == ["10", "50"]
 
 
 PIECES = st.sampled_from(

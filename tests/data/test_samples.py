@@ -55,6 +55,7 @@ def test_every_way_to_give_groups():
 
 def test_several_grouping_columns():
     result = nd.manova(FRAME.assign(b=B), groups=["a", "b"])
+    assert nd.manova(FRAME, groups=[FRAME.a, np.array(B)]).statistic == result.statistic
     assert result.groups == ("p, 1", "q, 1", "p, 2", "q, 2")
     close(result.statistic, nd.manova([X[:20:2], X[1:20:2], X[20::2], X[21::2]]).statistic, 1e-12)
 
@@ -77,6 +78,14 @@ def test_what_is_left_out_or_doubtful_is_said():
     close(result.statistic, EXPECTED, 1e-12)
     for words in ("row counter: 'n'", "not numeric: 'site'", "'p' and 'P' differ only in case"):
         assert words in repr(result)
+
+
+@pytest.mark.parametrize(
+    "counter", [RNG.permutation(40), np.arange(101, 141), np.delete(np.arange(41), 5)]
+)
+def test_a_first_column_that_numbers_the_rows_is_no_variable(counter):
+    assert nd.sphericity(pd.DataFrame({"tree": counter, **COLUMNS})).columns == ("x", "y", "z")
+    assert "read as 40 groups" in repr(nd.box_m(list(X + RNG.random(X.shape))))
 
 
 def test_summaries_merge_stably():

@@ -90,7 +90,7 @@ def test_edges_are_as_in_scipy(law):
     x = [-math.inf, -1, 0, math.inf, math.nan]
     np.testing.assert_equal(law.cdf(x), [0, 0, 0, 1, math.nan])
     np.testing.assert_equal(law.logsf(x), [0, 0, 0, -math.inf, math.nan])
-    np.testing.assert_equal(law.sf(x, dps=20).astype(float), [1, 1, 1, 0, math.nan])
+    np.testing.assert_equal(list(map(float, law.sf(x, dps=20))), [1, 1, 1, 0, math.nan])
     np.testing.assert_equal(law.pdf([-1, math.inf, math.nan]), [0, 0, math.nan])
     np.testing.assert_equal(law.ppf([0, 1, math.nan]), [*law.support(), math.nan])
     assert (law.isf(1), law.isf(0)) == law.support()

@@ -70,6 +70,25 @@ def test_a_nearly_degenerate_beta_keeps_both_tails():
         assert error(law.sf(x), expected) < 1e-12
 
 
+@pytest.mark.parametrize("shape", [1e-6, 1e-3, 0.05, 0.4])
+def test_a_weak_pole_does_not_spoil_the_contour(shape):
+    for law in (
+        nd.GNIG([], [], shape, 1),
+        nd.GNIG([1], [1], shape, 1e-3),
+        nd.beta_product([(1, shape)]),
+    ):
+        for x in (shape, 0.01, 25):
+            for function in (law.sf, law.pdf):
+                assert error(function(x), function(x, dps=17)) < 1e-12
+
+
+@pytest.mark.parametrize(("a", "b"), [(1, 1), (2, 1), (0.5, 3), (1, 0.5)])
+def test_the_ends_of_a_beta_density(a, b):
+    law = nd.beta_product([(a, b)]).exp_negative()
+    close(law.pdf([0, 1]), stats.beta.pdf([0, 1], a, b), 1e-12)
+    assert law.exp_negative().ppf(0) == math.exp(-1)
+
+
 def test_sphericity_of_two_variables_is_exponential_beyond_the_range_of_doubles():
     law = nd.null_distribution(nd.Spherical(2), nobs=3)  # sf(x) = exp(-x/4)
     x = np.array([1e-300, 1e-40, 3, 1e20, 1e300])

@@ -1,3 +1,4 @@
+import mpmath
 import numpy as np
 import pytest
 import sympy
@@ -48,6 +49,13 @@ def test_typesetting():
     assert r"\prod_{j=0}^{39}" in formulas.latex()
     assert formulas._repr_latex_() == f"$${formulas.latex()}$$"
     assert r"\Gamma" in nd.wilks_lambda(1, 5, 1).gamma_product._repr_latex_()
+
+
+def test_a_large_sample_is_not_written_out_in_factorials():
+    assert len(repr(nd.explain(nd.Spherical(10), nobs=10**9))) < 2000
+    moment = nd.formulas(nd.Diagonal(2), nobs=10**6).moment
+    with mpmath.workdps(30):
+        close(float(sympy.lambdify("h", moment, "mpmath")(1)), 1 - 1 / (10**6 - 1), 1e-15)
 
 
 def test_a_size_may_not_take_a_variables_name():

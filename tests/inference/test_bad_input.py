@@ -66,6 +66,18 @@ def with_value(value):
         (lambda: nd.sphericity(FRAME, columns=["a", "g"]), "'g' holds 'x'"),
         (lambda: nd.sphericity(FRAME, columns=["a", "z"]), "'z', which is not a column"),
         (lambda: nd.sphericity(FRAME, columns=["a", "a"]), "twice"),
+        (
+            lambda: nd.sphericity(nd.Summary(TOTAL.drop(columns="g").cov().astype("f"), 24)),
+            "'total' is a linear",
+        ),
+        (lambda: nd.hotelling([X, X], [1j, 0, 0]), "data are real"),
+        (lambda: nd.hotelling(X, X), "in one list"),
+        (
+            lambda: nd.hotelling(
+                X, paired=True, groups=[None, None, *"ab" * 11], nan_policy="omit"
+            ),
+            "pairs shift",
+        ),
         (lambda: nd.box_m(FRAME), "only one group"),
         (lambda: nd.manova(FRAME.assign(g="x"), groups="g"), r"only one group \('x'\)"),
         (lambda: nd.hotelling([X, X, X]), "use manova"),

@@ -8,6 +8,7 @@ import pandas as pd
 import pingouin
 import pytest
 from scipy import linalg, stats
+from statsmodels.multivariate.manova import MANOVA
 from statsmodels.stats import multivariate as sm
 
 import neardist as nd
@@ -106,6 +107,24 @@ def test_closed_forms():
     close(19 * (1 / nd.hotelling(a, mean).ratio - 1), sm.test_mvmean(a, mean).t2, 1e-11)
 
 
+def test_hotelling_and_manova_show_what_is_customary():
+    result, theirs = nd.hotelling(GROUPS[1:]), sm.test_mvmean_2indep(*GROUPS[1:])
+    close([result.t2, result.f, *result.f_df], [theirs.t2, theirs.statistic, *theirs.df], 1e-11)
+    assert "F(4, 50) = " in repr(result)
+    frame = pd.DataFrame(X[:50], columns=list("abcd")).assign(g=list("vwxyz") * 10)
+    rao = MANOVA.from_formula("a + b + c + d ~ g", frame).mv_test()["g"]["stat"]["Pr > F"].iloc[0]
+    close(nd.manova(frame, groups="g").to_dict()["textbook"]["pvalue"], rao, 1e-10)
+
+
+def test_labelled_matrices_and_means_go_by_name():
+    frame = pd.DataFrame(X, columns=list("abcd"))
+    cov, mean = frame.cov().iloc[::-1, ::-1], frame.mean()[::-1]
+    assert nd.covariance_equals(frame, cov).pvalue == nd.hotelling(frame, mean).pvalue == 1
+    assert nd.hotelling(nd.Summary(frame.cov(), 150, mean), X.mean(axis=0)).pvalue == 1
+    with pytest.raises(nd.InputError, match="one order"):
+        nd.lrt(frame, nd.Proportional(cov))
+
+
 def test_a_pair_with_a_gap_is_dropped_whole():
     a, b = X[:20].copy(), X[20:40].copy()
     a[1, 0] = b[5, 2] = np.nan
@@ -140,6 +159,7 @@ def test_complex_data():
     close(result.statistic, -16 * math.log(result.ratio), 1e-12)
     close(nd.sphericity(nd.Summary(cov, 9)).statistic, result.statistic, 1e-12)
     close(nd.independence(rows, [2, 1]).estimate[:2, :2], cov[:2, :2], 1e-12)
+    assert nd.hotelling(nd.Summary(np.eye(2), 9, [1j, 0])).df == 4
     assert nd.covariance_equals(rows, cov).statistic == 0
 
 

@@ -70,6 +70,31 @@ def test_only_the_span_of_the_contrasts_matters():
     close(nd.mauchly(WIDE, contrasts=np.eye(6)).statistic, nd.sphericity(WIDE).statistic, 1e-11)
 
 
+def test_square_contrasts_are_read_the_way_they_sum_to_zero():
+    pairs = np.array([[1, -1, 0], [1, 0, -1], [0, 1, -1]])
+    for contrasts in (pairs, pairs.T):
+        close(
+            nd.mauchly(WIDE[:, :3], contrasts=contrasts).pvalue,
+            nd.mauchly(WIDE[:, :3]).pvalue,
+            1e-11,
+        )
+
+
+def test_the_order_of_levels_survives_a_gap():
+    contrasts, expected = np.diff(np.eye(6)[:3], axis=0), nd.mauchly(WIDE[1:, :3]).statistic
+    ordered = LONG.sort_index()[1:]
+    for frame in (
+        ordered.assign(age="t" + ordered.age.astype(str)),
+        ordered.astype({"age": "category"}),
+    ):
+        result = nd.mauchly(
+            frame, contrasts=contrasts, nan_policy="omit", groups=frame.side * 0, **KEYS
+        )
+        close(result.statistic, expected, 1e-11)
+    with pytest.raises(nd.InputError, match="differs between subjects"):
+        nd.mauchly(LONG.astype({"age": str}), contrasts=contrasts, **KEYS)
+
+
 def test_two_levels_are_always_spherical():
     result = nd.mauchly(WIDE[:, :2])
     assert (result.ratio, result.pvalue, result.df, result.huynh_feldt, result.steps) == (

@@ -12,13 +12,15 @@ from neardist.data.files.grid import ListGrid, Row
 from neardist.errors import InputError
 
 
-def workbook(content: bytes, sheet: str | int | None, notes: list[str]) -> ListGrid:
+def workbook(content: bytes, sheet: str | int | None, skip: int, notes: list[str]) -> ListGrid:
     """The sheet asked for, by name or number from 1; by default the first that holds numbers."""
     from python_calamine import CalamineError, CalamineWorkbook
 
     def grid(name: str) -> ListGrid:
         rows = book.get_sheet_by_name(name).to_python(skip_empty_area=False)
-        return ListGrid([Row(i, list(map(_text, row))) for i, row in enumerate(rows, start=1)])
+        return ListGrid(
+            [Row(i, list(map(_text, row))) for i, row in enumerate(rows, start=1) if i > skip]
+        )
 
     try:
         book = CalamineWorkbook.from_filelike(io.BytesIO(content))
@@ -59,15 +61,21 @@ def labelled_file(content: bytes, kind: str, as_numbers: Callable[[str], bool]) 
         columns, meta = getattr(module, f"read_{kind}")(io.BytesIO(content), output_format="dict")
     except (module.ReadstatError, module.PyreadstatError, UnicodeError) as error:
         raise InputError(f"The file cannot be read as a .{kind} file: {error}.") from None
-    texts = []
+    texts, labelled = [], []
     for name, values in columns.items():
         labels = {} if as_numbers(name) else meta.variable_value_labels.get(name, {})
         cells = [_text(value) for value in values]
         if all(value in labels or not cell for value, cell in zip(values, cells, strict=True)):
             cells = [str(labels.get(value, "")) for value in values]
+            labelled.append(name)
         texts.append(cells)
     rows = (Row(i, list(cells)) for i, cells in enumerate(zip(*texts, strict=True), start=1))
-    return ListGrid([Row(0, list(columns)), *rows], named=True)
+    grid = ListGrid([Row(0, list(columns)), *rows])
+    grid.named, grid.labelled = True, frozenset(labelled)
+    grid.single = frozenset(
+        name for name, kind in meta.readstat_variable_types.items() if kind == "float"
+    )
+    return grid
 
 
 def _text(value: Any) -> str:

@@ -54,9 +54,9 @@ _BLANK = " \t\n\u00a0\u202f\u2009\u200b\ufeff\u3000"
 def _grammar(decimal: str) -> str:
     grouping, mark = ("," if decimal == "." else ".") + _SPACES, re.escape(decimal)
     whole = rf"(?:[0-9]+|[1-9][0-9]{{0,2}}(?:[{grouping}][0-9]{{3}})+)"
-    number = rf"(?:{whole}(?:{mark}[0-9]*)?|{mark}[0-9]+)(?:[eEdD][-+]?[0-9]+)?|(?i:inf|infinity)"
+    number = rf"(?:{whole}(?:{mark}[0-9]*)?|{mark}[0-9]+)(?:[eE][-+]?[0-9]+)?|(?i:inf|infinity)"
     unit = rf"[{_CURRENCY}]"
-    return rf"^[-+\u2212]?(?:{unit}\s?-?)?(?:{number})(?:\s?(?:%|{unit}))?$"
+    return rf"^[-+\u2212]?(?:{unit}\s?-?)?(?:{number})(?:\s?{unit})?$"
 
 
 GRAMMAR = {decimal: _grammar(decimal) for decimal in ".,"}
@@ -70,6 +70,17 @@ def tidy(cell: str) -> str:
 def is_number(cell: str) -> bool:
     """Whether a tidy cell is a number in either convention."""
     return bool(_NUMBER["."].match(cell) or _NUMBER[","].match(cell))
+
+
+def is_quantity(cell: str) -> bool:
+    """Whether it is a number, perhaps with a unit: ``39.1 mm`` or ``5%``."""
+    return is_number(re.sub(r"(?<=[0-9])( [^\W\d]+| ?%)$", "", cell))
+
+
+def starts_like_number(cell: str) -> bool:
+    """Whether it is a quantity or a mistyped one, rather than prose."""
+    digits, letters = (sum(map(kind, cell)) for kind in (str.isdigit, str.isalpha))
+    return is_quantity(cell) or (bool(re.match(r"[-+.]?[0-9]", cell)) and digits >= letters)
 
 
 def is_gap(cell: str, extra: Iterable[str] = ()) -> bool:
@@ -96,14 +107,11 @@ def numbers(cells: pl.Series, decimal: str) -> pl.Series:
         left = (values.is_null() & cells.is_not_null()).arg_true()
         rest = stripped(cells.gather(left))
         digits = (
-            rest.str.replace_all(f"[{_SPACES}{_CURRENCY}%{',' if decimal == '.' else '.'}]", "")
+            rest.str.replace_all(f"[{_SPACES}{_CURRENCY}{',' if decimal == '.' else '.'}]", "")
             .str.replace(",", ".", literal=True)
             .str.replace("\u2212", "-", literal=True)
-            .str.replace("[dD]", "e")
         )
-        parsed = digits.cast(pl.Float64, strict=False) / (
-            1 + 99 * rest.str.ends_with("%").cast(pl.Int8)
-        )
+        parsed = digits.cast(pl.Float64, strict=False)
         values = values.scatter(left, parsed.set(~rest.str.contains(GRAMMAR[decimal]), None))
     return values
 
@@ -114,9 +122,9 @@ def common_unit(cells: pl.Series) -> str | None:
     With few distinct values, as in ``10 mg`` and ``20 mg``, the cells are taken for labels.
     """
     units = cells.str.extract(
-        r"^-?[0-9][0-9.,]*\s?([\p{L}\u00b0][\p{L}\u00b2\u00b3/]{0,7})$"
+        r"^-?[0-9][0-9.,]*\s?(%|[\p{L}\u00b0][\p{L}\u00b2\u00b3/]{0,7})$"
     ).drop_nulls()
-    if 2 * len(units) <= len(cells) or cells.n_unique() < 8:
+    if 2 * len(units) <= len(cells) or cells.n_unique() < min(8, len(cells)):
         return None
     unit: str = units.mode().sort()[0]
     return unit if 2 * (units == unit).sum() > len(cells) else None

@@ -3,7 +3,7 @@
 import codecs
 from dataclasses import dataclass
 
-from neardist._checks import flag, one_of
+from neardist._checks import flag, one_of, whole_number
 from neardist.errors import InputError
 
 WHITESPACE = " "
@@ -27,8 +27,11 @@ class Dialect:
     decimal: str | None = None
     header: bool | None = None
     na: tuple[str, ...] = ()
+    keep: tuple[str, ...] = ()
+    skip: int = 0
 
     def __post_init__(self) -> None:
+        whole_number("skip", self.skip, 0, 10_000)
         if self.encoding is not None:
             try:
                 b"".decode(self.encoding) + codecs.getincrementaldecoder(self.encoding)().decode(
@@ -49,8 +52,6 @@ class Dialect:
             object.__setattr__(self, "delimiter", mark)
 
 
-def option(name: str, value: str | None = None) -> str:
+def option(name: str) -> str:
     """How a message names an option, for both the command line and Python."""
-    if value is None:
-        return f"--{name} ({name}= in Python)"
-    return f"--{name} {value!r} ({name}={value!r} in Python)"
+    return f"--{name} ({name}= in Python)"

@@ -31,8 +31,10 @@ class Grid(ABC):
 
     delimiter: str | None = None
     named = False  # whether the format itself says that the first row holds the names
+    labelled: frozenset[str] = frozenset()  # names of columns that it says are labels
+    single: frozenset[str] = frozenset()  # names of columns that it stores in single precision
     numeric: Mapping[str, str] = MappingProxyType({})
-    """Columns, with their decimal marks, that may come as doubles wherever all cells are plain."""
+    """Columns, with their decimal marks if known, that may come as doubles wherever all cells are plain."""
 
     @abstractmethod
     def head(self, count: int | None = HEAD_ROWS) -> list[Row]:
@@ -46,8 +48,8 @@ class Grid(ABC):
 class ListGrid(Grid):
     """Rows that are in memory already."""
 
-    def __init__(self, rows: list[Row], *, named: bool = False) -> None:
-        self._rows, self.named = [row for row in rows if any(row.cells)], named
+    def __init__(self, rows: list[Row]) -> None:
+        self._rows = [row for row in rows if any(row.cells)]
 
     def head(self, count: int | None = HEAD_ROWS) -> list[Row]:
         return tidied(self._rows[:count])

@@ -1,14 +1,19 @@
 """Find the header and the first row of data among the first rows of a file."""
 
+import re
 from collections import Counter
 from itertools import pairwise
 from typing import NamedTuple
 
 from neardist._text import listing
-from neardist.data.files.cells import is_gap, is_number, label
+from neardist.data.files.cells import is_gap, is_number, is_quantity, label, starts_like_number
 from neardist.data.files.dialect import Dialect, option
 from neardist.data.files.grid import Grid, Row, is_comment
 from neardist.errors import InputError
+
+_HEADING = re.compile(
+    r"(?i)id|subj(ect)?|name|participant|patient|case|unit|sample|group|time|age|year"
+)
 
 
 class Layout(NamedTuple):
@@ -24,94 +29,146 @@ def find_layout(grid: Grid, dialect: Dialect, notes: list[str]) -> Layout:
         raise InputError("The file is empty.")
     if grid.named:
         return Layout(rows[0].cells, rows[0].number + 1)
-    table = [row for row in rows if any(map(is_number, row.cells))] or rows
-    width = max(Counter(len(row.cells) for row in table).items(), key=lambda item: item[::-1])[0]
-    comments = [row for row in rows if is_comment(row.cells, width)]
-    rows = [row for row in rows if row not in comments] or rows
-    numeric = [j for j in range(width) if _mostly_numbers(table, j, dialect)]
-    used = sum(any(_cell(row, j) for row in table[len(table) // 2 :]) for j in range(width))
-
-    def numbers_in(row: Row) -> int:
-        return sum(is_number(_cell(row, j)) for j in numeric)
-
-    def filled(row: Row) -> int:
-        return sum(map(bool, row.cells))
-
-    # Titles and remarks fill few cells; R leaves the name of its row names out.
-    start = next(
-        (i for i, row in enumerate(rows) if 2 * filled(row) > used or _lacks_corner(row, width)), 0
-    )
-    if dialect.header is False or (dialect.header is None and _is_data(rows, start, numeric)):
-        above = [row.cells for row in comments if row.number < rows[start].number]
-        if dialect.header is None and above and (names := _commented_names(above[-1], width)):
-            return Layout(names, rows[start].number)
-        if dialect.header is None:
+    head = _Head(rows, dialect)
+    rows, start = head.rows, head.first_of_table()
+    if dialect.header is False or (dialect.header is None and head.is_data(start)):
+        names = head.commented_names(start) if dialect.header is None else None
+        if dialect.header is None and not names:
             notes.append(
-                f"The file has no header, so its columns are V1, V2, ...; see {option('header')}."
+                f"No header was found, so the columns are V1, V2, ...; see {option('header')}."
             )
         _note_skipped(rows[:start], notes)
-        return Layout([f"V{j + 1}" for j in range(width)], rows[start].number)
-    first = start + 1
-    while first < len(rows) and numeric and not numbers_in(rows[first]):
-        row, header = rows[first], rows[start]
-        if all(is_gap(_cell(row, j), dialect.na) for j in numeric):
-            break
-        if len(set(filter(None, row.cells))) > len(set(filter(None, header.cells))):
-            start = first  # it names more columns, so what came before was a title
-        elif len(numeric) < 2 and filled(row) > 1 - (used == 1):
-            break  # one word in the only numeric column may be a typing error
-        first += 1
+        return Layout(names or [f"V{j + 1}" for j in range(head.width)], rows[start].number)
+    start, first = head.header_and_data(start)
     _note_skipped(rows[:start] + rows[start + 1 : first], notes)
     names = [label(" ".join(cell.split())) for cell in rows[start].cells]
-    if len(names) == width - 1 and any(_cell(row, width - 1) for row in rows[first:]):
-        names.insert(0, "")
-    names += [""] * (width - len(names))
+    if len(names) == head.width - 1 and any(_cell(row, len(names)) for row in rows[first:]):
+        names.insert(0, "")  # R leaves the name of its row names out
+    names += [""] * (head.width - len(names))
     return Layout(names, rows[first].number if first < len(rows) else rows[-1].number + 1)
+
+
+class _Head:
+    """The first rows, with the width and the numeric positions of those that hold numbers."""
+
+    def __init__(self, rows: list[Row], dialect: Dialect) -> None:
+        self._na = dialect.na
+        table = [row for row in rows if any(map(is_quantity, row.cells))] or rows
+        widths = Counter(len(row.cells) for row in table)
+        self.width = max(widths, key=lambda width: (widths[width], width))
+        self._comments = [row for row in rows if is_comment(row.cells, self.width)]
+        self.rows = [row for row in rows if row not in self._comments] or rows
+        self._numeric = [j for j in range(self.width) if self._mostly_numbers(table, j)]
+        lower = table[len(table) // 2 :]
+        self._used = sum(any(_cell(row, j) for row in lower) for j in range(self.width))
+
+    def first_of_table(self) -> int:
+        """Titles and remarks fill few cells, or too many, or start with a word and a colon."""
+        for index, row in enumerate(self.rows):
+            filled = [cell for cell in row.cells if cell]
+            numbered = len(row.cells) == 1 and [
+                r.cells[0] for r in self.rows[index + 1 : index + 3]
+            ] == ["1", "2"]
+            lacks_corner = self.width == 2 and (numbered or not row.cells[0])
+            fits = 2 * len(filled) > self._used or lacks_corner
+            title = filled[0].endswith(":") or len(filled) > self.width + (not self._numbers(row))
+            if fits and not (title and len(filled) != self.width):
+                return index
+        return 0
+
+    def is_data(self, start: int) -> bool:
+        """Whether that row is an observation. Names may be numbers too, such as ages or doses."""
+        row, below = self.rows[start], self.rows[start + 1 :]
+        present = [cell for j in self._numeric if not is_gap(cell := _cell(row, j))]
+        if 2 * self._numbers(row) <= len(present) or not present:
+            return False
+        words = [
+            (j, cell)
+            for j, cell in enumerate(row.cells)
+            if cell and not is_quantity(cell) and not is_gap(cell)
+        ]
+        if any(cell == _cell(other, j) for j, cell in words for other in below):
+            return True
+        if any(_HEADING.fullmatch(cell) for _, cell in words):
+            return False
+        if not _in_order(row):
+            return True
+        if not row.cells[0] or any(
+            j in self._numeric or _unlike(cell, below, j) for j, cell in words
+        ):
+            return False
+        if row.cells == list(map(str, range(self.width))):  # as pandas names its columns
+            return False
+        if not words and not all(cell.isdigit() for cell in present):
+            return True
+        raise InputError(
+            f"Row {row.number} ({listing(row.cells, 6)}) could be names or data. Say which with "
+            "--header or --no-header (header= in Python)."
+        )
+
+    def header_and_data(self, start: int) -> tuple[int, int]:
+        """Of the rows above the data, the one that names most columns; and the first of data."""
+        first = start + 1
+        while first < len(self.rows) and self._numeric:
+            row, header = self.rows[first], self.rows[start]
+            values = [_cell(row, j) for j in self._numeric]
+            names, before = (len(set(filter(None, r.cells))) for r in (row, header))
+            if any(map(starts_like_number, values)):
+                # Under one name for several columns, numbers in order are those columns' levels.
+                if not (
+                    before == 1 < len(self._numeric)
+                    and _in_order(row)
+                    and _HEADING.fullmatch(row.cells[0])
+                ):
+                    break
+                start = first
+            elif all(is_gap(cell, self._na) for cell in values):
+                break
+            elif names > before or (
+                names == before and row.number > self.rows[first - 1].number + 1
+            ):
+                start = first  # what came before was a title
+            elif len(self._numeric) < 2 and (names > 1 or self._used == 1):
+                break  # one word in the only numeric column may be a typing error
+            first += 1
+        return start, first
+
+    def commented_names(self, start: int) -> list[str] | None:
+        """The names in a header such as NumPy writes, ``# x y``; a lone ``#`` may be a name."""
+        above = [row.cells for row in self._comments if row.number < self.rows[start].number]
+        if not above:
+            return None
+        mark, *rest = above[-1]
+        names = rest if mark == "#" and len(rest) >= self.width else [mark[1:].strip(), *rest]
+        return names if len(names) == self.width else None
+
+    def _numbers(self, row: Row) -> int:
+        return sum(is_quantity(_cell(row, j)) for j in self._numeric)
+
+    def _mostly_numbers(self, rows: list[Row], position: int) -> bool:
+        cells = [cell for row in rows if not is_gap(cell := _cell(row, position), self._na)]
+        return bool(cells) and 2 * sum(map(is_quantity, cells)) >= len(cells)
 
 
 def _cell(row: Row, position: int) -> str:
     return row.cells[position] if position < len(row.cells) else ""
 
 
-def _commented_names(cells: list[str], width: int) -> list[str] | None:
-    """The names in a header such as NumPy writes, ``# x y``; a lone ``#`` may be one of them."""
-    names = (
-        cells[1:] if cells[0] == "#" and len(cells) > width else [cells[0][1:].strip(), *cells[1:]]
+def _in_order(row: Row) -> bool:
+    """Whether its numbers rise, or fall by equal steps, as the levels of a factor do."""
+    try:
+        numbers = [float(cell.replace(",", ".")) for cell in row.cells if is_number(cell)]
+    except ValueError:
+        return False
+    steps = [b - a for a, b in pairwise(numbers)]
+    return bool(steps) and (min(steps) > 0 or (len(steps) > 1 and min(steps) == max(steps) < 0))
+
+
+def _unlike(word: str, below: list[Row], position: int) -> bool:
+    """Whether the labels below all hold a digit, as ``M01`` does, and this word none."""
+    return not re.search("[0-9]", word) and all(
+        re.search("[0-9]", _cell(row, position)) for row in below
     )
-    return names if len(names) == width else None
-
-
-def _lacks_corner(row: Row, width: int) -> bool:
-    return width == 2 and len(row.cells) == 2 and not row.cells[0]
-
-
-def _mostly_numbers(rows: list[Row], position: int, dialect: Dialect) -> bool:
-    cells = [cell for row in rows if not is_gap(cell := _cell(row, position), dialect.na)]
-    return bool(cells) and 2 * sum(map(is_number, cells)) >= len(cells)
-
-
-def _is_data(rows: list[Row], start: int, numeric: list[int]) -> bool:
-    """Whether the first full row is an observation. Names may be numbers too, such as ages."""
-    row, below = rows[start], rows[start + 1 :]
-    values = [_cell(row, j) for j in numeric if _cell(row, j)]
-    present = [cell for cell in values if not is_gap(cell)]
-    if not present or 2 * sum(map(is_number, present)) <= len(present):
-        return False
-    words = [(j, cell) for j, cell in enumerate(row.cells) if cell and j not in numeric]
-    if any(cell == _cell(other, j) for j, cell in words for other in below):
-        return True
-    whole = [int(cell) for cell in values if cell.isascii() and cell.isdigit() and len(cell) < 10]
-    rising = len(whole) > 1 and all(a < b for a, b in pairwise(whole))
-    if len(whole) < len(values):  # some name is a word, or some value has decimals
-        return not (rising and all(cell.isdigit() or not is_number(cell) for cell in values))
-    if rising and (words or not row.cells[0] or whole == list(range(len(whole)))):
-        return False
-    if rising:
-        raise InputError(
-            f"Row {row.number} ({listing(row.cells, 6)}) could be names or data. Say which with "
-            "--header or --no-header (header= in Python)."
-        )
-    return True
 
 
 def _note_skipped(rows: list[Row], notes: list[str]) -> None:

@@ -1,5 +1,7 @@
 """A covariance or correlation matrix in a file: full or a triangle, with or without names."""
 
+import re
+
 import numpy as np
 import polars as pl
 
@@ -12,16 +14,18 @@ from neardist.data.files.grid import Grid, Row
 from neardist.data.summary import Summary
 from neardist.errors import InputError
 
+_DASHES = ("-", "--", "\u2013", "\u2014")
+
 
 def read_matrix(grid: Grid, dialect: Dialect, nobs: int) -> Summary:
     """The `Summary` of `nobs` observations with the matrix that the grid holds."""
-    rows = grid.head(None)
+    rows = _with_unit_diagonal([row for row in map(_as_printed, grid.head(None)) if row.cells])
     start = next((i for i, row in enumerate(rows) if _holds_numbers(row)), None)
     if start is None:
         raise InputError("The file holds no matrix of numbers.")
     body = [row for row in rows[start:] if _holds_numbers(row)]
     header = rows[start - 1].cells if start else []
-    if dialect.header or (_parts(body) is None and _parts(body[1:]) and not header):
+    if dialect.header or (_parts(body) is None and _parts(body[1:])):
         header, body = body[0].cells, body[1:]  # names that are numbers
     if (parts := _parts(body)) is None:
         raise InputError(
@@ -29,21 +33,57 @@ def read_matrix(grid: Grid, dialect: Dialect, nobs: int) -> Summary:
             f"diagonal, but its rows have {listing(len(_filled(row)) for row in body)} entries. "
             "Leave it out for raw data."
         )
-    p, (mask, names, entries) = len(body), parts
-    titles = [cells.label(cell) for cell in header if cell][-p:]
-    if names and len(titles) == p and names != titles and sorted(names) == sorted(titles):
-        raise InputError("The matrix lists its rows in another order than its columns.")
-    matrix = np.zeros((p, p))
+    mask, names, entries = parts
+    matrix = np.zeros(mask.shape)
     matrix[mask] = finite_array("The matrix", _values(body, entries, dialect))
-    if (
-        not np.triu(matrix, 1).any() or not np.tril(matrix, -1).any()
-    ):  # a triangle, perhaps zero-filled
-        matrix = np.where(matrix == 0, matrix.T, matrix)
+    if not (np.triu(matrix, 1).any() and np.tril(matrix, -1).any()):
+        matrix = np.where(matrix == 0, matrix.T, matrix)  # a triangle, perhaps filled with zeros
     return Summary(
-        matrix,
-        nobs,
-        columns=titles if len(titles) == p else names or [f"V{j + 1}" for j in range(p)],
+        matrix, nobs, columns=_names(header, names and list(map(cells.label, names)), len(body))
     )
+
+
+def _as_printed(row: Row) -> Row:
+    """Drop the rules and the stars of significance of a table that was printed to be read."""
+    texts = [
+        re.sub(r"(?<=[0-9])\*+$", "", cell)
+        for cell in row.cells
+        if not re.fullmatch(r"[-+=]{4,}|\|", cell)
+    ]
+    words = (text.split() if all(map(cells.is_number, text.split())) else [text] for text in texts)
+    return Row(row.number, [word for some in words for word in some])
+
+
+def _with_unit_diagonal(rows: list[Row]) -> list[Row]:
+    """Journals print a dash for each 1 of a correlation matrix, starting the first row with it."""
+    places = [
+        (row, next((j for j, cell in enumerate(row.cells) if cell in _DASHES), None))
+        for row in rows
+    ]
+    dashed = [(row, j) for row, j in places if j is not None]
+    if len(dashed) > 1 and not any(map(cells.is_number, dashed[0][0].cells[1 : dashed[0][1]])):
+        named = dashed[0][1]
+        for i, (row, j) in enumerate(dashed):
+            if j in (named, named + i):  # an upper triangle, or a lower one
+                row.cells[j] = "1"
+    return rows
+
+
+def _names(header: list[str], names: list[str] | None, p: int) -> list[str]:
+    """The variables' names, if the header and the rows do not contradict the matrix's shape."""
+    titles = [cells.label(cell) for cell in header if cell]
+    if (
+        names
+        and len(titles) >= p
+        and any(a != b and a in titles for a, b in zip(names, titles[-p:], strict=True))
+    ):
+        raise InputError(
+            f"The matrix names its rows {listing(names)} and its columns {listing(titles)}. They "
+            "must be in one order, and a triangle must hold its diagonal."
+        )
+    if not names and len(titles) == p + 1:
+        raise InputError(f"The matrix has {p} rows under {p + 1} names: is its diagonal missing?")
+    return names or (titles if len(titles) == p else [f"V{j + 1}" for j in range(p)])
 
 
 def _parts(rows: list[Row]) -> tuple[Array, list[str] | None, list[list[str]]] | None:

@@ -52,14 +52,19 @@ class Selection:
                 raise InputError(
                     f"Column {name!r} is named twice, or as both a variable and a label."
                 )
+        self.resolution = float(
+            np.finfo(np.float32 if reader.single & {*self.columns} else float).eps
+        )
         whole_number("the number of variables", len(self.columns), 1, _limits.VARIABLES)
 
     def _default_columns(self) -> list[str]:
         reader, used, passed = self._reader, [], defaultdict[str, list[str]](list)
-        for name in (name for name in reader.names if name not in self._labels):
-            if name not in reader.numeric:
-                passed["empty" if reader.is_empty(name) else "not numeric"].append(repr(name))
-            elif counts_rows(name, reader.first_numbers(name)):
+        for position, (name, column) in enumerate(reader.columns.items()):
+            if name in self._labels:
+                continue
+            if not column.numeric:
+                passed["not numeric" if len(column.sample) else "empty"].append(repr(name))
+            elif counts_rows(name, column.first_numbers(), first=position == 0):
                 passed["a row counter"].append(repr(name))
             else:
                 used.append(name)
@@ -74,7 +79,7 @@ class Selection:
         seen: dict[str, dict[str, None]] = {name: {} for name in self._labels}
         count = 0
         for chunk in self._reader.chunks(self.columns):
-            labels = [self._reader.labels(chunk, name) for name in self._labels]
+            labels = [self._reader.columns[name].labels(chunk) for name in self._labels]
             keep = pl.repeat(True, len(chunk.numbers), eager=True)
             for column in labels:
                 if len(known := seen[column.name]) <= _limits.GROUPS:
@@ -86,7 +91,7 @@ class Selection:
                 labels = [column.filter(keep) for column in labels]
             count += len(chunk.numbers)
             yield pl.DataFrame(
-                [self._reader.numbers(chunk, name) for name in self.columns] + labels
+                [self._reader.columns[name].numbers(chunk) for name in self.columns] + labels
             )
         for name, values in self._where.items():
             if absent := [value for value in values if value not in seen[name]]:
@@ -96,6 +101,11 @@ class Selection:
             raise InputError(
                 f"The file has no row of data{' that meets the conditions' * bool(self._where)}."
             )
+        if count == len(self.columns) > 2:
+            self.notes.append(
+                "Warning: the table is square. If it is a covariance or correlation matrix, give "
+                "--nobs."
+            )
         for name, known in seen.items():
             self.notes += case_warnings(name, known)
 
@@ -103,7 +113,7 @@ class Selection:
         """One summary per group, in memory that does not grow with the number of rows."""
         groups: dict[tuple[str, ...], Summary] = {}
         for key, rows in self._complete_parts():
-            part = Summary._of_rows(rows, tuple(self.columns))
+            part = Summary._of_rows(rows, tuple(self.columns), self.resolution)
             groups[key] = groups[key].merge(part) if key in groups else part
         return self._samples(groups)
 
@@ -141,5 +151,10 @@ class Selection:
             self.notes.append(f"No complete row is left in {listing(lost)}.")
         labels = tuple(", ".join(key) for key in groups) if self.by else None
         return Samples(
-            tuple(groups.values()), labels, tuple(self.columns), self._omitted, tuple(self.notes)
+            tuple(groups.values()),
+            labels,
+            tuple(self.columns),
+            self._omitted,
+            tuple(self.notes),
+            self.resolution,
         )

@@ -62,10 +62,10 @@ def _grid(
     first = next(blocks, b"")
     blocks = chain([first], blocks)
     if _WORKBOOK.match(first):
-        return workbook(b"".join(blocks), dialect.sheet, notes)
+        return workbook(b"".join(blocks), dialect.sheet, dialect.skip, notes)
     if dialect.sheet is not None:
         raise InputError(f"sheet={dialect.sheet!r} was given, but the file is not a workbook.")
     for kind, signature in _LABELLED.items():
         if signature.match(first):
             return labelled_file(b"".join(blocks), kind, as_numbers)
-    return Delimited(text_chunks(blocks, dialect.encoding, notes), dialect.delimiter, notes)
+    return Delimited(text_chunks(blocks, dialect.encoding, notes), dialect, notes)
