@@ -20,7 +20,7 @@ markdown_extensions:
   - tables
   - pymdownx.highlight
   - pymdownx.superfences
-  - l2m4m
+  - l2m4m:LaTeX2MathMLExtension
 nav:
   - index.md
   - tutorial.md

@@ -7,8 +7,9 @@ from collections.abc import Iterable, Sequence
 def probability_text(log_probability: float, digits: int = 4) -> str:
     """Print a probability from its natural log, so that a tiny one never shows as 0.
 
-    >>> probability_text(math.log(0.05)), probability_text(-8313.57, digits=2)
-    ('0.05', '2.9e-3611')
+    Examples:
+        >>> probability_text(math.log(0.05)), probability_text(-8313.57, digits=2)
+        ('0.05', '2.9e-3611')
     """
     if log_probability > -700 or log_probability == -math.inf:
         return f"{math.exp(log_probability):.{digits}g}"

@@ -98,6 +98,21 @@ def one_p_value(p, nobs):
     )
 
 
+def other_laws():
+    exact = fresh(30, 40)
+    near = nd.near_exact(exact, 8)
+    laws = {"near-exact": near, "GIG": nd.GIG(near.shapes, near.rates).scaled(near.scale)}
+
+    def first(law):
+        x = law.isf(0.05)
+        return lambda: (law._contours.clear(), law.sf(x))
+
+    for name, law in laws.items():
+        yield row(
+            f"The first `sf` of a {name} law, p = 30", "the exact law", 2, first(law), first(exact)
+        )
+
+
 def whole_tests():
     iris, wide = (
         pd.read_csv(dataset_path("iris")),
@@ -271,6 +286,7 @@ if __name__ == "__main__":
     rows = [
         *one_p_value(5, 20),
         *one_p_value(30, 40),
+        *other_laws(),
         *whole_tests(),
         long_array(5, 20, errors),
         long_array(30, 40, errors),

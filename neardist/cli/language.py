@@ -63,6 +63,7 @@ _BUILDERS: dict[str, Callable[..., Any]] = {
     "model": Model,
 }
 _SYNONYMS = {
+    "boxm": "unstructured",
     "independence": "diagonal",
     "sphericity": "spherical",
     "compoundsymmetry": "compound-symmetric",
@@ -78,8 +79,9 @@ def _sized(structure: Structure) -> Structure:
 def parse_hypothesis(text: str) -> Structure | Model:
     """A structure or a model. Names may be in any case, with hyphens, underscores or neither.
 
-    >>> parse_hypothesis("unstructured(3) + 2 * circular(4)")
-    BlockDiagonal(Unstructured(3), Circular(4), Circular(4))
+    Examples:
+        >>> parse_hypothesis("unstructured(3) + 2 * circular(4)")
+        BlockDiagonal(Unstructured(3), Circular(4), Circular(4))
     """
     parser = _Parser(text)
     hypothesis: Structure | Model = parser.finished(parser.sum())
@@ -122,8 +124,9 @@ def parse_matrix(name: str, text: str, columns: tuple[str, ...] | None = None) -
 def parse_range(name: str, text: str) -> list[int]:
     """Whole numbers, as a list of single ones and ranges with both ends: ``2:5,10:50:20``.
 
-    >>> parse_range("--p", "2:4,10:50:20")
-    [2, 3, 4, 10, 30, 50]
+    Examples:
+        >>> parse_range("--p", "2:4,10:50:20")
+        [2, 3, 4, 10, 30, 50]
     """
     numbers: list[int] = []
     for part in text.split(","):

@@ -23,8 +23,9 @@ def load_dataset(name: str) -> "pl.DataFrame":
         name: ``"iris"`` (Anderson 1935, Fisher 1936); ``"frets"``, the head lengths and breadths of
             two sons (Frets 1921); or ``"penguins"`` (Gorman, Williams and Fraser 2014), with gaps.
 
-    >>> load_dataset("frets").shape
-    (25, 4)
+    Examples:
+        >>> load_dataset("frets").shape
+        (25, 4)
     """
     frame: pl.DataFrame = read_table(dataset_path(name))
     return frame

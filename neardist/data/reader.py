@@ -43,9 +43,10 @@ def read_table(
     Returns:
         A polars data frame with null for a gap, which every test takes; with `nobs`, a `Summary`.
 
-    >>> import io
-    >>> read_table(io.StringIO("Trial 7\\n\\ndose;gain\\n0,5;1.250,5\\n1,5;NA\\n")).rows()
-    [(0.5, 1250.5), (1.5, None)]
+    Examples:
+        >>> import io
+        >>> read_table(io.StringIO("Trial 7\\n\\ndose;gain\\n0,5;1.250,5\\n1,5;NA\\n")).rows()
+        [(0.5, 1250.5), (1.5, None)]
     """
     import logging
 

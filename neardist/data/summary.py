@@ -29,12 +29,13 @@ class Summary:
         mean: Mean vector. Only hypotheses about means need it.
         columns: Names of the variables; by default those of `cov`, if it is a frame.
 
-    Summaries of separate rows merge stably, so data of any length can be taken in chunks:
+    Summaries of separate rows merge stably, so data of any length can be taken in chunks.
 
-    >>> first, second = Summary.from_data([[1, 2], [2, 1]]), Summary.from_data([[6, 3]])
-    >>> whole = first.merge(second)
-    >>> whole.nobs, whole.mean.tolist(), whole.cov.round(12).tolist()
-    (3, [3.0, 2.0], [[7.0, 2.0], [2.0, 1.0]])
+    Examples:
+        >>> first, second = Summary.from_data([[1, 2], [2, 1]]), Summary.from_data([[6, 3]])
+        >>> whole = first.merge(second)
+        >>> whole.nobs, whole.mean.tolist(), whole.cov.round(12).tolist()
+        (3, [3.0, 2.0], [[7.0, 2.0], [2.0, 1.0]])
     """
 
     __slots__ = ("_columns", "_cov", "_mean", "_nobs", "_noise", "_root")

@@ -81,10 +81,11 @@ def compare(
         approximations: Distributions by name. By default, those of the ``method=`` of `lrt`.
         alphas: The nominal levels.
 
-    >>> from neardist import Spherical, null_distribution
-    >>> table = compare(null_distribution(Spherical(30), nobs=40))
-    >>> round(table["bartlett"].levels[0], 2)
-    0.37
+    Examples:
+        >>> from neardist import Spherical, null_distribution
+        >>> table = compare(null_distribution(Spherical(30), nobs=40))
+        >>> round(table["bartlett"].levels[0], 2)
+        0.37
     """
     checked_exact(dist)
     nominal = tuple(

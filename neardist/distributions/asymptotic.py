@@ -18,10 +18,11 @@ def chi2_limit(dist: ExactDistribution) -> GNIG:
     It follows any rescaling of `dist`. For `wilks_lambda` it is the chi-square over ``df_error``;
     for a `beta_product`, which knows no sample size, it is the same as `bartlett`.
 
-    >>> from neardist import Spherical, null_distribution
-    >>> exact = null_distribution(Spherical(3), nobs=10)
-    >>> round(chi2_limit(exact).isf(0.05), 4), round(exact.isf(0.05), 4)
-    (11.0705, 13.0089)
+    Examples:
+        >>> from neardist import Spherical, null_distribution
+        >>> exact = null_distribution(Spherical(3), nobs=10)
+        >>> round(chi2_limit(exact).isf(0.05), 4), round(exact.isf(0.05), 4)
+        (11.0705, 13.0089)
     """
     return GNIG([], [], Fraction(checked_exact(dist).df, 2), _limit_rate(dist))
 

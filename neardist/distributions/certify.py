@@ -114,7 +114,7 @@ def _tail(
 
 
 class _Bounds:
-    """log M(s) = C - nu log y + sum (beta y_i - e) log(1 + d / y) + sum k R(b y_i).
+    """log M(s) = C - nu log y + sum (beta y_i - g) log(1 + d / y) + sum k R(b y_i).
 
     Here y = last site - s, each factor's site lies d from the last, y_i = y + d, and R is
     Stirling's remainder. Unlike the sum of log Gamma, this form stays narrow on a wide ball.
@@ -127,7 +127,7 @@ class _Bounds:
         first, last = min(sites)[0], max(sites)[0]
         self.pole, self._last, self._spread = ball(first), ball(last), ball(last - first)
         self._nu = ball(Fraction(product.df, 2))
-        self._sites = [(ball(rho - last), ball(beta), ball(e)) for rho, beta, e in sites]
+        self._sites = [(ball(rho - last), ball(beta), ball(g)) for rho, beta, g in sites]
         self._gammas = [(ball(a), ball(b), k) for a, b, k in product.gammas]
         self._powers = [tuple(map(ball, factor)) for factor in product.powers]
         self._half_log_two_pi = (2 * self._arb.pi()).log() / 2
@@ -155,8 +155,8 @@ class _Bounds:
         """A ball that holds log |M| for every s of a wide ball."""
         y = self._last - s
         total = self._constant - self._nu * abs(y).log()
-        for d, beta, e in self._sites:
-            total += ((beta * (y + d) - e) * (d / y).log1p()).real
+        for d, beta, g in self._sites:
+            total += ((beta * (y + d) - g) * (d / y).log1p()).real
         for a, b, k in self._gammas:
             z = a - b * s
             if abs(z) < 4:
@@ -180,8 +180,8 @@ class _Bounds:
         if not height >= 2 * self._spread:
             return self._arb("inf")
         log_bound = self._constant - self._nu * height.log()
-        for d, beta, e in self._sites:
-            log_bound += beta * d + (abs(beta) * d * d + 2 * abs(e * d)) / height
+        for d, beta, g in self._sites:
+            log_bound += beta * d + (abs(beta) * d * d + 2 * abs(g * d)) / height
         for _, b, k in self._gammas:
             log_bound += k * self._remainder(b * height, b * height)
         return ((log_bound - (c + reach) * x).upper().exp() * 3 / (height * x)).upper()

@@ -33,9 +33,10 @@ def delta(a: Distribution | Callable[..., Any], b: Distribution | Callable[..., 
             Plain arithmetic keeps that precision, and so does ``t.context.exp`` and the like;
             mpmath's own functions work at ``mpmath.mp.dps``, which is yours to raise.
 
-    >>> from neardist import GIG
-    >>> print(f"{delta(GIG([1], [1]), lambda t: 1 / (1 - 2j * t)):.3f}")
-    0.343
+    Examples:
+        >>> from neardist import GIG
+        >>> print(f"{delta(GIG([1], [1]), lambda t: 1 / (1 - 2j * t)):.3f}")
+        0.343
     """
     return least_delta(a, [b])[1]
 

@@ -23,9 +23,10 @@ class ExactDistribution(Inverted):
             Betas. Near-exact laws state their parts on that scale. By default, the greatest
             common divisor of the factors' b.
 
-    >>> chi2 = ExactDistribution(GammaProduct(powers=[("1/2", 2)]))  # 4 degrees of freedom
-    >>> round(chi2.isf(0.05), 6)
-    9.487729
+    Examples:
+        >>> chi2 = ExactDistribution(GammaProduct(powers=[("1/2", 2)]))  # 4 degrees of freedom
+        >>> round(chi2.isf(0.05), 6)
+        9.487729
     """
 
     def __init__(self, gamma_product: GammaProduct, *, scale: Exact | None = None) -> None:
@@ -62,9 +63,10 @@ class ExactDistribution(Inverted):
 
         It needs the ``certify`` extra. Give x as a string to mean a decimal exactly.
 
-        >>> bounds = wilks_lambda(3, 20, 4).certify("1.5", digits=20)
-        >>> wilks_lambda(3, 20, 4).sf("1.5", dps=40) in bounds
-        True
+        Examples:
+            >>> bounds = wilks_lambda(3, 20, 4).certify("1.5", digits=20)
+            >>> wilks_lambda(3, 20, 4).sf("1.5", dps=40) in bounds
+            True
         """
         return certified_sf(self._product, self._panels, x, digits)
 
@@ -85,9 +87,10 @@ def beta_product(parameters: Iterable[tuple[Exact, Exact]]) -> ExactDistribution
     Args:
         parameters: Pairs ``(a, b)`` of positive numbers.
 
-    >>> product = beta_product([(2, 1), (3, 1)]).exp_negative()
-    >>> round(product.cdf(0.5), 12)  # 3 x^2 - 2 x^3
-    0.5
+    Examples:
+        >>> product = beta_product([(2, 1), (3, 1)]).exp_negative()
+        >>> round(product.cdf(0.5), 12)  # 3 x^2 - 2 x^3
+        0.5
     """
     return ExactDistribution(logbetas("parameters", parameters))._with_limit(None)
 
@@ -113,8 +116,9 @@ def wilks_lambda(p: int, df_error: Exact, df_hypothesis: Exact) -> ExactDistribu
         df_error: Degrees of freedom of E; more than ``p - 1``.
         df_hypothesis: Degrees of freedom of H.
 
-    >>> round(wilks_lambda(3, 20, 4).exp_negative().ppf(0.05), 3)  # reject below this Lambda
-    0.348
+    Examples:
+        >>> round(wilks_lambda(3, 20, 4).exp_negative().ppf(0.05), 3)  # reject below this Lambda
+        0.348
     """
     p = whole_number("p", p, 1, _limits.VARIABLES)
     n, q = (

@@ -77,8 +77,9 @@ class GIG(GammaSum, ExactDistribution):
         shapes: Positive whole numbers.
         rates: Positive numbers, one per shape. They may repeat.
 
-    >>> GIG([1, 1], [1, 2]).cdf_formula()
-    1 - 2*exp(-x) + exp(-2*x)
+    Examples:
+        >>> GIG([1, 1], [1, 2]).cdf_formula()
+        1 - 2*exp(-x) + exp(-2*x)
     """
 
     def __init__(self, shapes: Iterable[int], rates: Iterable[Exact]) -> None:
@@ -113,8 +114,9 @@ class GNIG(GammaSum, ExactDistribution):
         shape: The last variable's shape, any positive number.
         rate: Its rate: above, below or equal to the others.
 
-    >>> round(GNIG([2], [3], 0.5, 1).mean(), 12)
-    1.166666666667
+    Examples:
+        >>> round(GNIG([2], [3], 0.5, 1).mean(), 12)
+        1.166666666667
     """
 
     def __init__(

@@ -26,9 +26,10 @@ class Mixture(Searched):
         weights: Numbers that sum to 1. Negative ones are allowed, as near-exact laws need them;
             a tail or density that they make negative raises `AccuracyError`.
 
-    >>> from neardist import GIG
-    >>> Mixture([GIG([1], [1]), GIG([3], [1])], [0.25, 0.75]).mean()
-    2.5
+    Examples:
+        >>> from neardist import GIG
+        >>> Mixture([GIG([1], [1]), GIG([3], [1])], [0.25, 0.75]).mean()
+        2.5
     """
 
     def __init__(self, components: Iterable[Distribution], weights: Iterable[Exact]) -> None:

@@ -136,10 +136,11 @@ def near_exact(
             a GIG law. By default, the split whose estimated Delta is least.
         tolerance: In place of `moments`: match as few as bring Delta below this.
 
-    >>> from neardist import Spherical, delta, null_distribution
-    >>> exact = null_distribution(Spherical(5), nobs=8)
-    >>> delta(exact, near_exact(exact, tolerance=1e-12)) < 1e-12
-    True
+    Examples:
+        >>> from neardist import Spherical, delta, null_distribution
+        >>> exact = null_distribution(Spherical(5), nobs=8)
+        >>> delta(exact, near_exact(exact, tolerance=1e-12)) < 1e-12
+        True
     """
     if moments is not None and tolerance is not None:
         raise InputError("Give moments or tolerance, not both.")

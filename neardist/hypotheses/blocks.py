@@ -20,9 +20,10 @@ class BlockDiagonal(Structure):
 
     One block may leave out its size, and takes the variables that remain.
 
-    >>> from neardist import Spherical, Unstructured
-    >>> BlockDiagonal(Unstructured(3), Spherical(2)).parameters
-    7
+    Examples:
+        >>> from neardist import Spherical, Unstructured
+        >>> BlockDiagonal(Unstructured(3), Spherical(2)).parameters
+        7
     """
 
     def __init__(self, *structures: Structure) -> None:
@@ -100,9 +101,10 @@ class BlockPattern(Structure):
     gives block sphericity, block compound symmetry or block circularity. The span is closed under
     squaring when the matrices of either factor commute, as those three do.
 
-    >>> from neardist import CompoundSymmetric, Unstructured
-    >>> BlockPattern(CompoundSymmetric(3), Unstructured(2)).components()
-    (Component(rank=2, degree=1, multiplicity=1), Component(rank=2, degree=1, multiplicity=2))
+    Examples:
+        >>> from neardist import CompoundSymmetric, Unstructured
+        >>> BlockPattern(CompoundSymmetric(3), Unstructured(2)).components()
+        (Component(rank=2, degree=1, multiplicity=1), Component(rank=2, degree=1, multiplicity=2))
     """
 
     def __init__(self, outer: Structure, inner: Structure) -> None:

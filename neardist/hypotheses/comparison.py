@@ -250,9 +250,10 @@ def null_distribution(
             under the alternative (Bartlett's unbiased form).
         field: ``"real"``, or ``"complex"`` for circular complex normal data.
 
-    >>> from neardist import Spherical
-    >>> round(null_distribution(Spherical(30), nobs=40).isf(0.05), 3)
-    762.598
+    Examples:
+        >>> from neardist import Spherical
+        >>> round(null_distribution(Spherical(30), nobs=40).isf(0.05), 3)
+        762.598
     """
     comparison = compare_models(null, alternative, checked_sizes(nobs), p, modified, field)
     comparison.require_enough()

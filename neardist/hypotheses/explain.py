@@ -98,10 +98,11 @@ def explain(
     The arguments are those of `formulas`. A sample that is too small is not refused: the moments
     are then given for a symbolic size.
 
-    >>> from neardist import Circular
-    >>> report = explain(Circular(5))
-    >>> report.df, report.smallest_sample, report.pattern[0]
-    (12, 6, (1, 2, 3, 3, 2))
+    Examples:
+        >>> from neardist import Circular
+        >>> report = explain(Circular(5))
+        >>> report.df, report.smallest_sample, report.pattern[0]
+        (12, 6, (1, 2, 3, 3, 2))
     """
     sizes = symbolic_sizes(nobs)
     comparison = compare_models(null, alternative, sizes, p, modified, field)

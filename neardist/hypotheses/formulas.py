@@ -103,9 +103,10 @@ def formulas(
     The arguments are those of `null_distribution`, but a size in `nobs` may also be the name of a
     symbol or a SymPy expression: ``"N"``, ``["N1", "N2"]``, or ``["N"] * 3`` for equal groups.
 
-    >>> from neardist import Diagonal
-    >>> formulas(Diagonal(2)).betas
-    [BetaFactor(a=N/2 - 1, b=1/2, power=1)]
+    Examples:
+        >>> from neardist import Diagonal
+        >>> formulas(Diagonal(2)).betas
+        [BetaFactor(a=N/2 - 1, b=1/2, power=1)]
     """
     comparison = compare_models(null, alternative, symbolic_sizes(nobs), p, modified, field)
     comparison.require_enough()

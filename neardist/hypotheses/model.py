@@ -19,9 +19,10 @@ class Model:
         mean: ``"free"``; ``"equal"`` across groups; or the given mean of every group, as a vector
             or as one number for all variables.
 
-    >>> from neardist import Circular
-    >>> Model(Circular(4), mean="equal")
-    Model(Circular(4), mean='equal')
+    Examples:
+        >>> from neardist import Circular
+        >>> Model(Circular(4), mean="equal")
+        Model(Circular(4), mean='equal')
     """
 
     __slots__ = ("_covariance", "_labels", "_mean", "_pooled")

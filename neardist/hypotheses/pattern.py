@@ -26,11 +26,12 @@ class Pattern(Structure):
     A pattern can be tested if it is closed under squaring. One that is not (Toeplitz, banded) is
     refused when it is used, and `closure` gives the nearest hypothesis that can be tested.
 
-    >>> toeplitz = Pattern([["a", "b", "c"], ["b", "a", "b"], ["c", "b", "a"]])
-    >>> toeplitz.closure()
-    Pattern([[1, 2, 3], [2, 4, 2], [3, 2, 1]])
-    >>> [tuple(part) for part in toeplitz.closure().components()]
-    [(1, 1, 1), (2, 1, 1)]
+    Examples:
+        >>> toeplitz = Pattern([["a", "b", "c"], ["b", "a", "b"], ["c", "b", "a"]])
+        >>> toeplitz.closure()
+        Pattern([[1, 2, 3], [2, 4, 2], [3, 2, 1]])
+        >>> [tuple(part) for part in toeplitz.closure().components()]
+        [(1, 1, 1), (2, 1, 1)]
     """
 
     p: int
@@ -131,9 +132,10 @@ class Invariant(Pattern):
     Args:
         permutations: Each is a list of the images of ``0, ..., p - 1``.
 
-    >>> from neardist import Circular
-    >>> Invariant([[1, 2, 3, 4, 0]]) == Circular(5)
-    True
+    Examples:
+        >>> from neardist import Circular
+        >>> Invariant([[1, 2, 3, 4, 0]]) == Circular(5)
+        True
     """
 
     def __init__(self, permutations: Any) -> None:

@@ -77,10 +77,11 @@ def dependent_covariances(
             level better in small samples. ``"auto"`` is the latter for ``"rows"``.
         columns: As for `lrt`, and so are `nan_policy`, `replicates`, `rng` and `workers`.
 
-    >>> import neardist as nd
-    >>> result = dependent_covariances(nd.load_dataset("frets"), 2, rng=1)
-    >>> round(result.statistic, 3), result.pvalue > 0.05
-    (1.777, True)
+    Examples:
+        >>> import neardist as nd
+        >>> result = dependent_covariances(nd.load_dataset("frets"), 2, rng=1)
+        >>> round(result.statistic, 3), result.pvalue > 0.05
+        (1.777, True)
     """
     by_trace = one_of("statistic", statistic, ("determinant", "trace")) == "trace"
     one_of("scheme", scheme, ("rows", "pooled"))

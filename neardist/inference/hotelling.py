@@ -64,11 +64,12 @@ def hotelling(
         mean: The mean of one sample, or the first group's less the second's. By default zero.
         paired: Whether the two groups' rows belong together, in order.
 
-    >>> import neardist as nd
-    >>> heads = nd.load_dataset("frets")
-    >>> sons = [heads["l1", "b1"], heads["l2", "b2"]]
-    >>> round(hotelling(sons, paired=True).pvalue, 3)
-    0.199
+    Examples:
+        >>> import neardist as nd
+        >>> heads = nd.load_dataset("frets")
+        >>> sons = [heads["l1", "b1"], heads["l2", "b2"]]
+        >>> round(hotelling(sons, paired=True).pvalue, 3)
+        0.199
     """
     if mean is not None and len(getattr(mean, "shape", ())) > 1:
         raise InputError("mean must be a vector. Two samples go in one list: hotelling([x, y]).")

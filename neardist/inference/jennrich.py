@@ -54,10 +54,11 @@ def jennrich(
         modified: Whether the weights are degrees of freedom or sample sizes. By default the former
             for covariance matrices, and for correlation matrices, like Jennrich, the latter.
 
-    >>> import neardist as nd
-    >>> result = jennrich(nd.load_dataset("iris"), groups="species")
-    >>> round(result.statistic, 2), result.df
-    (112.0, 20)
+    Examples:
+        >>> import neardist as nd
+        >>> result = jennrich(nd.load_dataset("iris"), groups="species")
+        >>> round(result.statistic, 2), result.df
+        (112.0, 20)
     """
     correlation = one_of("kind", kind, ("covariance", "correlation")) == "correlation"
     one_of("method", method, ("chi2", "monte-carlo", "published"))

@@ -185,11 +185,12 @@ def lrt(
         rng: For ``"monte-carlo"``, a seed or a NumPy generator.
         workers: For ``"monte-carlo"``, a number of threads or a `concurrent.futures.Executor`.
 
-    >>> import neardist as nd
-    >>> heads = nd.load_dataset("frets")
-    >>> result = lrt(heads, nd.BlockPattern(nd.CompoundSymmetric(2), nd.Unstructured(2)))
-    >>> round(result.statistic, 4), result.df, round(result.pvalue, 4)
-    (2.4269, 4, 0.7039)
+    Examples:
+        >>> import neardist as nd
+        >>> heads = nd.load_dataset("frets")
+        >>> result = lrt(heads, nd.BlockPattern(nd.CompoundSymmetric(2), nd.Unstructured(2)))
+        >>> round(result.statistic, 4), result.df, round(result.pvalue, 4)
+        (2.4269, 4, 0.7039)
     """
     one_of("method", method, METHODS)
     samples = summarize(data, groups, columns, nan_policy)

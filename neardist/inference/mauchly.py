@@ -122,10 +122,11 @@ def mauchly(
     Returns:
         A `MauchlyResult`; for several within factors, a mapping from each term to its own.
 
-    >>> import neardist as nd
-    >>> result = mauchly(nd.load_dataset("frets"))
-    >>> round(result.ratio, 4), round(result.pvalue, 4), round(result.greenhouse_geisser, 4)
-    (0.7932, 0.3849, 0.8862)
+    Examples:
+        >>> import neardist as nd
+        >>> result = mauchly(nd.load_dataset("frets"))
+        >>> round(result.ratio, 4), round(result.pvalue, 4), round(result.greenhouse_geisser, 4)
+        (0.7932, 0.3849, 0.8862)
     """
     samples, factors = repeated_measures(
         data, subject, within, value, *take_selection(options), order_matters=contrasts is not None
@@ -153,8 +154,9 @@ def epsilons(
 
     The arguments are those of `mauchly`; several within factors give a mapping by term.
 
-    >>> round(epsilons([[1, 2, 4, 3], [2, 2, 1, 7], [3, 5, 4, 4]]).greenhouse_geisser, 4)
-    0.4378
+    Examples:
+        >>> round(epsilons([[1, 2, 4, 3], [2, 2, 1, 7], [3, 5, 4, 4]]).greenhouse_geisser, 4)
+        0.4378
     """
     samples, factors = repeated_measures(
         data,

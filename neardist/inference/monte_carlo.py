@@ -82,10 +82,12 @@ def simulate_null(
         rng: A seed or a NumPy generator.
         workers: A number of threads, -1 for all processors, or a `concurrent.futures.Executor`.
 
-    >>> from neardist import Specified
-    >>> law = simulate_null(Specified([[1, 0], [0, 1]]), nobs=10, modified=False, repeats=20, rng=1)
-    >>> round(law.ppf(0.95), 1)
-    9.7
+    Examples:
+        >>> from neardist import Specified
+        >>> null = Specified([[1, 0], [0, 1]])
+        >>> law = simulate_null(null, nobs=10, modified=False, repeats=20, rng=1)
+        >>> round(law.ppf(0.95), 1)
+        9.7
     """
     comparison = compare_models(null, alternative, checked_sizes(nobs), p, modified, field)
     comparison.require_enough()

@@ -53,9 +53,10 @@ def sphericity(data: Any, **options: Unpack[Options]) -> LRTResult:
     The ratio is ``W = |S| / (tr S / p)^p``. For the sphericity that repeated-measures analysis of
     variance assumes, which is that of contrasts, use `mauchly`.
 
-    >>> import neardist as nd
-    >>> print(f"{sphericity(nd.load_dataset('frets')).pvalue:.3g}")
-    8.13e-12
+    Examples:
+        >>> import neardist as nd
+        >>> print(f"{sphericity(nd.load_dataset('frets')).pvalue:.3g}")
+        8.13e-12
     """
     result = lrt(data, Spherical(), _POOLED, **options)
     return replace(result, name="Test of sphericity", _symbols=("-2 log LR", "W"))
@@ -70,9 +71,10 @@ def independence(
     `sizes` it is the determinant of the correlation matrix, and the test is the one that factor
     analysis calls Bartlett's test of sphericity.
 
-    >>> import neardist as nd
-    >>> print(f"{independence(nd.load_dataset('frets'), [2, 2]).pvalue:.3g}")
-    0.000326
+    Examples:
+        >>> import neardist as nd
+        >>> print(f"{independence(nd.load_dataset('frets'), [2, 2]).pvalue:.3g}")
+        0.000326
     """
     null: Hypothesis = Diagonal()
     if sizes is not None:
@@ -91,9 +93,10 @@ def compound_symmetry(data: Any, **options: Unpack[Options]) -> LRTResult:
 
     The ratio is ``|S|`` over the determinant of S with its diagonal, and the rest, averaged.
 
-    >>> import neardist as nd
-    >>> print(f"{compound_symmetry(nd.load_dataset('frets'), columns=['l1', 'l2']).pvalue:.3f}")
-    0.850
+    Examples:
+        >>> import neardist as nd
+        >>> print(f"{compound_symmetry(nd.load_dataset('frets'), columns=['l1', 'l2']).pvalue:.3f}")
+        0.850
     """
     result = lrt(data, CompoundSymmetric(), _POOLED, **options)
     return replace(result, name="Test of compound symmetry")
@@ -105,9 +108,10 @@ def circularity(data: Any, **options: Unpack[Options]) -> LRTResult:
     The ring follows the order of the columns. The ratio is ``|S|`` over the determinant of S
     averaged along its wrapped diagonals.
 
-    >>> import neardist as nd
-    >>> circularity(nd.load_dataset("frets"), columns=["l1", "b1", "b2", "l2"]).df
-    7
+    Examples:
+        >>> import neardist as nd
+        >>> circularity(nd.load_dataset("frets"), columns=["l1", "b1", "b2", "l2"]).df
+        7
     """
     return replace(lrt(data, Circular(), _POOLED, **options), name="Test of circularity")
 
@@ -118,10 +122,11 @@ def covariance_equals(data: Any, sigma0: Any, **options: Unpack[Options]) -> LRT
     The statistic is ``n (tr(sigma0^-1 S) - log |sigma0^-1 S| - p)``. Park (2018) uses
     ``modified=False``, which is a biased test. A frame as `sigma0` is matched by column names.
 
-    >>> import neardist as nd
-    >>> heads, sigma0 = nd.load_dataset("frets"), [[100, 50], [50, 100]]
-    >>> round(covariance_equals(heads, sigma0, columns=["l1", "l2"], modified=False).pvalue, 4)
-    0.3098
+    Examples:
+        >>> import neardist as nd
+        >>> heads, sigma0 = nd.load_dataset("frets"), [[100, 50], [50, 100]]
+        >>> round(covariance_equals(heads, sigma0, columns=["l1", "l2"], modified=False).pvalue, 4)
+        0.3098
     """
     samples = summarize(data, *take_selection(options))
     result = lrt(samples, Specified(in_order(sigma0, samples.columns)), _POOLED, **options)
@@ -135,10 +140,11 @@ def box_m(data: Any, *, periods: int | None = None, **options: Unpack[Options]) 
     pooled S. On one column it is Bartlett's (1937) test of variances. Heavy tails make it reject
     too often at any sample size. `periods` cuts one series into that many consecutive groups.
 
-    >>> import neardist as nd
-    >>> result = box_m(nd.load_dataset("iris"), groups="species")
-    >>> print(f"{result.statistic:.3f} {result.pvalue:.3e}")
-    146.663 3.597e-20
+    Examples:
+        >>> import neardist as nd
+        >>> result = box_m(nd.load_dataset("iris"), groups="species")
+        >>> print(f"{result.statistic:.3f} {result.pvalue:.3e}")
+        146.663 3.597e-20
     """
     samples = summarize(select(data, *take_selection(options), periods))
     require_groups("box_m", samples)
@@ -152,9 +158,10 @@ def manova(data: Any, **options: Unpack[Options]) -> LRTResult:
     The ratio is Wilks' Lambda, ``|E| / |E + H|``, for the sums of squares within and between the
     groups. Several grouping columns count as one factor with a level for each combination.
 
-    >>> import neardist as nd
-    >>> round(manova(nd.load_dataset("iris"), groups="species").ratio, 6)
-    0.023439
+    Examples:
+        >>> import neardist as nd
+        >>> round(manova(nd.load_dataset("iris"), groups="species").ratio, 6)
+        0.023439
     """
     samples = summarize(data, *take_selection(options))
     require_groups("manova", samples)

@@ -91,9 +91,10 @@ def power(
         rng: A seed or a NumPy generator.
         workers: A number of threads, -1 for all processors, or a `concurrent.futures.Executor`.
 
-    >>> from neardist import Diagonal
-    >>> round(power(Diagonal(), [[1, 0.5], [0.5, 1]], nobs=29, rng=1), 1)
-    0.8
+    Examples:
+        >>> from neardist import Diagonal
+        >>> round(power(Diagonal(), [[1, 0.5], [0.5, 1]], nobs=29, rng=1), 1)
+        0.8
     """
     alpha = probability("alpha", alpha)
     one_of("method", method, ("exact", *APPROXIMATIONS))
@@ -136,9 +137,10 @@ def sample_size(
     The other arguments are those of `neardist.power`. The answer carries the simulation's error:
     about 1% of itself at the default `replicates`, falling with their square root.
 
-    >>> from neardist import Diagonal
-    >>> sample_size(Diagonal(), [[1, 0.5], [0.5, 1]], power=0.8, rng=1)
-    29
+    Examples:
+        >>> from neardist import Diagonal
+        >>> sample_size(Diagonal(), [[1, 0.5], [0.5, 1]], power=0.8, rng=1)
+        29
     """
     wanted = probability("power", power)
     if wanted <= probability("alpha", alpha):

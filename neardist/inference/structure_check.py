@@ -66,9 +66,10 @@ def check_structure(
         rng: A seed or a NumPy generator.
         workers: A number of threads or a `concurrent.futures.Executor`.
 
-    >>> from neardist import Circular
-    >>> check_structure(Circular(4))
-    Passed.
+    Examples:
+        >>> from neardist import Circular
+        >>> check_structure(Circular(4))
+        Passed.
     """
     from scipy.stats import kstest
 

@@ -93,9 +93,10 @@ def vector_variance(
             ``"normal"``, the published Z with Bonferroni's bound over the groups. That gives a
             `ReliabilityWarning` where it misses its level.
 
-    >>> import neardist as nd
-    >>> vector_variance(nd.load_dataset("iris"), groups="species", rng=1).pvalue < 0.01
-    True
+    Examples:
+        >>> import neardist as nd
+        >>> vector_variance(nd.load_dataset("iris"), groups="species", rng=1).pvalue < 0.01
+        True
     """
     one_of("method", method, ("auto", "permutation", "monte-carlo", "normal"))
     given: Any = select(data, groups, columns, nan_policy, periods)

@@ -64,13 +64,14 @@ class GammaProduct:
         gammas: Triples ``(a, b, k)`` with a > 0, b > 0 and k a whole number of either sign.
         powers: Pairs ``(rate, shape)`` or triples ``(rate, shape, slope)`` with rate > 0.
 
-    Minus the log of a Beta(2, 1/2) variable, and three independent copies of it:
+    Examples:
+        Minus the log of a Beta(2, 1/2) variable, and three independent copies of it:
 
-    >>> one = GammaProduct([(2, 1, 1), ("5/2", 1, -1)])
-    >>> one**3
-    GammaProduct([(2, 1, 3), ('5/2', 1, -3)])
-    >>> (one**3).df, one**3 / one == one * one, round(one.mgf(-1), 12)
-    (3, True, 0.8)
+        >>> one = GammaProduct([(2, 1, 1), ("5/2", 1, -1)])
+        >>> one**3
+        GammaProduct([(2, 1, 3), ('5/2', 1, -3)])
+        >>> (one**3).df, one**3 / one == one * one, round(one.mgf(-1), 12)
+        (3, True, 0.8)
     """
 
     # Each a and b is held as an integer over the common denominator `_unit`, because arithmetic
@@ -236,6 +237,11 @@ class GammaProduct:
     @cached_property
     def _precise(self) -> PreciseMGF:
         return PreciseMGF(self._unit, self._gammas, self._powers)
+
+    def __setattr__(self, name: str, value: object) -> None:
+        if not name.startswith("_"):
+            raise AttributeError(f"A GammaProduct is immutable: {name} cannot be set.")
+        super().__setattr__(name, value)
 
     def __eq__(self, other: object) -> bool:
         if not isinstance(other, GammaProduct):

@@ -140,6 +140,6 @@ class Column:
             cell, row = rest[wrong[0]], rows[int(unread[wrong[0]])]
             fault = f"is not a finite number. Correct it or, if it means a gap, see {option('na')}"
             if cells.is_number(cell) and re.search("[.,]", cell):
-                fault = f"does not fit the decimal mark {decimal!r}. Correct it, or see {option('decimal')}"
+                fault = f"does not fit the decimal mark {decimal!r}: see {option('decimal')}"
             raise InputError(f"Row {row}, column {self.name!r}: {cell!r} {fault}.")
         return values.scatter(unread, None)

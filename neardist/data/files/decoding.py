@@ -29,8 +29,7 @@ def text_chunks(blocks: Iterator[bytes], encoding: str | None, notes: list[str])
         if "\0" in text.rstrip("\0"):
             raise InputError(
                 "The file is not a text table, a workbook, or an SPSS or Stata file. If it is "
-                "text, "
-                f"name its encoding with {option('encoding')}."
+                f"text, name its encoding with {option('encoding')}."
             )
         cut = _last_record_end(text)
         held = text[cut:] + ending

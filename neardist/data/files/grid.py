@@ -34,7 +34,7 @@ class Grid(ABC):
     labelled: frozenset[str] = frozenset()  # names of columns that it says are labels
     single: frozenset[str] = frozenset()  # names of columns that it stores in single precision
     numeric: Mapping[str, str] = MappingProxyType({})
-    """Columns, with their decimal marks if known, that may come as doubles wherever all cells are plain."""
+    """Columns, with any known decimal mark, that may come as doubles where all cells are plain."""
 
     @abstractmethod
     def head(self, count: int | None = HEAD_ROWS) -> list[Row]:

@@ -19,8 +19,8 @@ _MARKS = ("\t", ";", "|", ",")  # from the least likely within a cell to the mos
 def find_delimiter(text: str) -> str:
     """The first mark that cuts the rows evenly and leaves their numbers whole; else the best.
 
-    Counting the marks alone would take the decimal commas of ``1,5;2,5`` for delimiters. Blanks come
-    last, for labels such as ``Site 1`` hold them too.
+    Counting the marks alone would take the decimal commas of ``1,5;2,5`` for delimiters. Blanks
+    come last, for labels such as ``Site 1`` hold them too.
     """
     tables = {delimiter: _first_rows(text, delimiter) for delimiter in (*_MARKS, WHITESPACE)}
     if _commas_are_decimal(text, tables):
