@@ -3,6 +3,7 @@
 from dataclasses import replace
 from typing import Annotated, Any
 
+import numpy as np
 import polars as pl
 from typer import Option
 
@@ -127,44 +128,40 @@ def hotelling(
     Example: neardist hotelling frets.csv --paired
     """
     vector = None if mean is None else parse_numbers("--mean", mean)
-    if not paired:
-        report_lrt(output, nd.hotelling(source.summaries(), vector, **how.keywords()))
-        return
-    if source.is_long:
-        samples = source.rows()
-        (data,), names, labels, notes = (
-            samples.groups[:1],
-            list(samples.columns or ()),
-            None,
-            samples.notes,
-        )
-        omitted = samples.omitted
-        if source.by:
-            raise InputError("Long data are paired by --subject, so --paired takes no --by.")
+    if paired:
+        report_lrt(output, _paired(source, vector, how.keywords()))
     else:
+        report_lrt(output, nd.hotelling(source.summaries(), vector, **how.keywords()))
+
+
+def _paired(source: Source, mean: Any, keywords: dict[str, Any]) -> nd.LRTResult:
+    """Gaps stay in place until the rows are paired, so that a pair is dropped whole."""
+    if source.by:
+        if source.is_long:
+            raise InputError("Long data are paired by --subject, so --paired takes no --by.")
         with source.selection() as selection:
-            frame, names, omitted = pl.concat(selection.frames()), selection.columns, 0
-        data, notes = frame[:, : len(names)].to_numpy(), tuple(selection.notes)
-        labels = frame[selection.by] if selection.by else None
-    if labels is None:
-        if (half := len(names) // 2) * 2 != len(names):
-            raise InputError(
-                f"--paired needs --by, or an even number of columns, not {len(names)}."
-            )
-        data = [data[:, :half], data[:, half:]]
-        names = [f"{a} - {b}" for a, b in zip(names[:half], names[half:], strict=True)]
-    result = nd.hotelling(
-        data, vector, paired=True, groups=labels, nan_policy="omit", **how.keywords()
+            frame = pl.concat(selection.frames())
+        result = nd.hotelling(
+            frame,
+            mean,
+            paired=True,
+            groups=selection.by,
+            columns=selection.columns,
+            nan_policy="omit",
+            **keywords,
+        )
+        return replace(result, notes=(*selection.notes, *result.notes))
+    samples = source.rows()
+    names, (half, odd) = samples.columns or (), divmod(samples.p, 2)
+    if odd:
+        raise InputError(f"--paired needs --by, or an even number of columns, not {samples.p}.")
+    halves = replace(
+        samples,
+        groups=tuple(np.split(samples.groups[0], 2, axis=1)),
+        columns=tuple(f"{a} - {b}" for a, b in zip(names[:half], names[half:], strict=True)),
+        omitted=0,
     )
-    report_lrt(
-        output,
-        replace(
-            result,
-            columns=tuple(names),
-            notes=notes + result.notes,
-            omitted=omitted + result.omitted,
-        ),
-    )
+    return replace(nd.hotelling(halves, mean, paired=True, **keywords), omitted=samples.omitted)
 
 
 def lrt(

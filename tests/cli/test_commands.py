@@ -9,6 +9,7 @@ import sys
 
 import numpy as np
 import pytest
+from scipy import stats
 
 import neardist as nd
 from neardist.cli import app, main
@@ -116,6 +117,17 @@ def test_long_data_a_matrix_and_standard_input(run, tmp_path, monkeypatch):
         nd.lrt(frets["l1", "l2"], nd.Proportional([[2, 1], [1, 2]])).pvalue,
         1e-12,
     )
+
+
+def test_pairs_by_group_or_by_halves(run, tmp_path):
+    (tmp_path / "a.csv").write_text(
+        "t,x\npre,1\npre,\npre,4\npre,9\npost,2\npost,5\npost,7\npost,9.5\n"
+    )
+    (tmp_path / "b.csv").write_text("pre,post\n1,2\n,5\n4,7\n9,9.5\n")
+    for line in ("a.csv --by t", "b.csv"):
+        content = strict(run(f"hotelling {line} --paired --json"))
+        close(content["pvalue"], stats.ttest_rel([1, 4, 9], [2, 7, 9.5]).pvalue, 1e-12)
+        assert (content["nobs"], content["omitted"]) == (3, 1)
 
 
 def test_a_counter_is_left_out_with_a_notice_and_unused_cells_do_no_harm(run, tmp_path):

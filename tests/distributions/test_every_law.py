@@ -60,6 +60,15 @@ def test_quantiles_round_trip(law):
         close(law.cdf(law.ppf(q)), q, 1e-11)
 
 
+def test_logs_and_intervals(law):
+    low, high = law.interval(0.9)
+    close(
+        np.exp([law.logcdf(low), law.logsf(high), law.logpdf(low)]),
+        [0.05, 0.05, law.pdf(low)],
+        1e-11,
+    )
+
+
 def test_a_precise_quantile(law):
     assert error(law.sf(law.isf("0.01", dps=25), dps=25), "0.01") < 1e-22
 

@@ -63,7 +63,7 @@ def _last_record_end(text: str) -> int:
 
 
 def _decoded(blocks: Iterator[bytes], encoding: str | None, notes: list[str]) -> Iterator[str]:
-    """Try the byte-order mark, then UTF-8, then cp1252 if all before the fault was ASCII."""
+    """Try the byte-order mark, then UTF-8, then cp1252 if nothing but ASCII was valid UTF-8."""
     first = next(blocks, b"")
     name = encoding or _marked(first)
     decoder, may_switch, lines = codecs.getincrementaldecoder(name or "utf-8")(), name is None, 1
@@ -74,7 +74,7 @@ def _decoded(blocks: Iterator[bytes], encoding: str | None, notes: list[str]) ->
         except UnicodeError as error:
             before = (pending + block)[: getattr(error, "start", 0)]
             try:
-                if not (may_switch and before.isascii()):
+                if not (may_switch and (pending + block).decode(errors="ignore").isascii()):
                     raise
                 decoder = codecs.getincrementaldecoder(name := "cp1252")()
                 text = decoder.decode(pending + block)

@@ -60,9 +60,8 @@ class Delimited(Grid):
             words = pl.Series(content.decode().split("\n")[:-1]).str.extract_all(WORD)
             content, delimiter = (words.list.join("\t").str.join("\n").item() + "\n").encode(), "\t"
         found, mark = occurrences(content, delimiter), delimiter.encode()
-        if found != (width - 1) * count and found != (width - 1) * len(
-            re.findall(rb"(?m)^.", content)
-        ):
+        lines = count if found == (width - 1) * count else len(re.findall(rb"(?m)^.", content))
+        if found != (width - 1) * lines:
             return None
         if quoted and b" " in content and (mark + b' "' in content or b'" ' + mark in content):
             return None
@@ -102,9 +101,9 @@ class Delimited(Grid):
             filled = [cell for cell in map(str.strip, cells) if cell]
             too_long = any(map(str.strip, cells[width:]))
             misfit = too_long or (len(cells) < width and self.delimiter == WHITESPACE)
-            numbers = sum(map(is_number, filled))
-            prose = (misfit and 3 * numbers < len(filled)) or (len(filled) == 1 and not numbers)
-            if not filled or is_comment(cells, width) or (prose and len(cells) != width):
+            wordy = not any(map(is_number, filled)) or bool(re.match(r"[^\W\d]+:", cells[0]))
+            prose = wordy and (misfit or len(filled) == 1 < width != len(cells))
+            if not filled or prose or is_comment(cells, width):
                 yield Row(number, [self.delimiter.join(filled)])
             elif misfit:
                 raise InputError(

@@ -122,7 +122,7 @@ class _Head:
                 ):
                     break
                 start = first
-            elif all(is_gap(cell, self._na) for cell in values):
+            elif all(is_gap(cell, self._na) for cell in values) and {*row.cells} - {"", "-"}:
                 break
             elif names > before or (
                 names == before and row.number > self.rows[first - 1].number + 1
