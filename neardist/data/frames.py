@@ -12,6 +12,7 @@ from neardist._text import listing
 from neardist._types import Array
 from neardist.errors import InputError
 
+_PLAIN = (np.dtypes.Float64DType, np.dtypes.Int64DType)
 _COUNTER_NAMES = {"", "#", "id", "row", "rownames", "subject", "unnamed: 0"}
 _SHORT_NAMES = {"case", "index", "no", "nr", "obs"}  # which a measurement could bear as well
 
@@ -122,18 +123,12 @@ def _plain_columns(native: Any) -> dict[Any, Array]:
 
     Reading a small pandas frame column by column would take longer than testing it.
     """
-    if (
-        not hasattr(native, "iloc")
-        or not hasattr(native, "to_numpy")
-        or not native.columns.is_unique
-    ):
+    if not (hasattr(native, "iloc") and hasattr(native, "to_numpy")):
         return {}
-    if not all(
-        isinstance(t, np.dtype) and t.kind in "if" and t.itemsize == 8
-        for t in native.dtypes.tolist()
-    ):
+    if not all(type(dtype) in _PLAIN for dtype in native.dtypes.to_numpy()):
         return {}
-    return dict(zip(native.columns.tolist(), native.to_numpy(dtype=float).T, strict=True))
+    columns = dict(zip(native.columns.tolist(), native.to_numpy(dtype=float).T, strict=True))
+    return columns if len(columns) == native.shape[1] else {}
 
 
 def is_gap(value: Any) -> bool:
@@ -148,18 +143,21 @@ def counts_rows(name: Any, values: Array, *, first: bool) -> bool:
     """Whether a column numbers the rows, going by its name, its place and its values."""
     if len(values) < 2 or values.dtype.kind == "c" or not float(values[0]).is_integer():
         return False
-    word = str(name).casefold().strip("_.")
-    if not (first or word in _COUNTER_NAMES | _SHORT_NAMES or values[0] in (0, 1)):
+    word, size = str(name).casefold().strip("_."), len(values)
+    counting = (
+        size >= (6 if first else 8)
+        and values[1] == values[0] + 1
+        and (first or values[0] in (0, 1))
+    )
+    # Sorting, or deleting a few rows, leaves a first column with nearly all numbers of a range.
+    dense = first and size >= 12 and values.max() - values.min() < 1.1 * size
+    if not (counting or dense or word in _COUNTER_NAMES or word in _SHORT_NAMES):
         return False
     if not (np.isfinite(values) & (values == np.round(values))).all():
         return False
-    distinct = len(np.unique(values)) == len(values)
-    if word in _COUNTER_NAMES or (word in _SHORT_NAMES and distinct):
+    if word in _COUNTER_NAMES or (counting and (np.diff(values) == 1).all()):
         return True
-    # Sorting, or deleting a few rows, leaves a first column with nearly all numbers of a range.
-    if first and distinct and len(values) >= 12 and np.ptp(values) < 1.1 * len(values):
-        return True
-    return len(values) >= (6 if first else 8) and bool((np.diff(values) == 1).all())
+    return bool(dense or word in _SHORT_NAMES) and len(np.unique(values)) == size
 
 
 def _parse(name: Any, cells: list[Any], *, required: bool) -> Array | None:

@@ -163,6 +163,8 @@ def _one_table(
     if rows.size == 0:
         raise InputError(f"The data{place} are empty: their shape is {rows.shape}.")
     whole_number("the number of variables", table.p, 1, _limits.VARIABLES)
+    if not keys and np.isfinite(rows).all():
+        return table
     codes, labels = encode(keys, rows.shape[-2])
     keep = _complete_rows(table, codes, nan_policy, place)
     if keep is not None:

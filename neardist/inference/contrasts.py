@@ -39,6 +39,12 @@ def term_bases(factors: Factors, contrasts: Any) -> dict[str, Array]:
         return {"contrasts": _orthonormal(contrasts, p)}
     if min(factors.values()) < 2:
         raise InputError("A within-subject factor needs at least 2 levels, and there is 1.")
+    return _all_terms(tuple(factors.items()))
+
+
+@lru_cache(maxsize=4)
+def _all_terms(levels: tuple[tuple[str, int], ...]) -> dict[str, Array]:
+    factors = dict(levels)
     return {
         ":".join(term): reduce(
             np.kron,
@@ -52,7 +58,6 @@ def term_bases(factors: Factors, contrasts: Any) -> dict[str, Array]:
     }
 
 
-@lru_cache(maxsize=8)
 def _helmert(levels: int) -> Array:
     k = np.arange(1, levels)
     basis: Array = np.triu(np.ones((levels, levels - 1))) - k * np.eye(levels, levels - 1, -1)
@@ -137,4 +142,4 @@ def require_independent(
             raise InputError(
                 f"A combination of the columns {listing(names)} is constant, so the covariance "
                 "matrix of the contrasts is singular. Is one a copy or an average of others?"
-            )
+            ) from None

@@ -190,8 +190,11 @@ def _test(samples: Samples[Summary], basis: Array, suffix: str, options: Options
     if k == 1:
         result = _trivial(contrasts, options)
     else:
-        require_independent(samples, contrasts, basis)
-        result = lrt(contrasts, Spherical(k), Unstructured(k), **options)
+        try:
+            result = lrt(contrasts, Spherical(k), Unstructured(k), **options)
+        except InputError:
+            require_independent(samples, contrasts, basis)  # a better message, if that is the cause
+            raise
     content: dict[str, Any] = vars(result) | {
         "name": f"Mauchly's test{suffix}",
         "hypothesis": "the within-subject contrasts are spherical (equal variances, no "

@@ -52,8 +52,10 @@ def _stream(path: Any) -> Any:
 
 
 def _blocks(stream: Any) -> Iterator[bytes]:
-    while block := stream.read(BLOCK):
+    size = BLOCK // 4  # the first block is read as text, which is slow, to learn the columns
+    while block := stream.read(size):
         yield block.encode(errors="replace") if isinstance(block, str) else block
+        size = BLOCK
 
 
 def _grid(
