@@ -4,6 +4,7 @@ This shares no formula with the double-precision evaluation, so each checks the 
 is met with guard digits.
 """
 
+import itertools
 import math
 from collections.abc import Mapping, Sequence
 from fractions import Fraction
@@ -68,17 +69,9 @@ class PreciseMGF:
             totals = [ctx.zero] * count
             for chain in self._chains:
                 a, b = precise(ctx, chain.a), precise(ctx, chain.b)
-                above = total = sum(chain.powers)
-                sums = [ctx.zero] * count  # of the linear factors' inverse powers
-                for i, k in enumerate(chain.powers[:-1]):
-                    above -= k
-                    term, inverse = ctx.mpf(above), 1 / (a + i)
-                    for n in range(count):
-                        term *= inverse
-                        sums[n] += term
-                for n in range(count):
-                    gamma = total * _polygamma(ctx, n, a) if total else 0
-                    totals[n] += b ** (n + 1) * (gamma - math.factorial(n) * sums[n])
+                total = sum(chain.powers)
+                for n, value in enumerate(_polygammas(ctx, a, chain.powers, count)):
+                    totals[n] += b ** (n + 1) * value
                 if count:
                     totals[0] += total * b * ctx.log(b)
             for factor in self._powers:
@@ -122,11 +115,32 @@ class PreciseMGF:
         return product * ctx.exp(exponent)
 
 
-def _polygamma(ctx: Context, n: int, a: Precise) -> Precise:
-    """(-1)^(n + 1) psi^(n)(a), to the context's *relative* precision."""
-    # mpmath's series stops at an absolute tolerance, and the value is about a^-n.
-    with ctx.extraprec(n * max(0, ctx.mag(a))):
-        return (-1) ** (n + 1) * ctx.psi(n, a)
+def _polygammas(ctx: Context, a: Precise, powers: list[int], count: int) -> list[Precise]:
+    """The sum over i of ``powers[i] (-1)^(n + 1) psi^(n)(a + i)``, for n below `count`.
+
+    The recurrence carries all terms to one large argument z, where the asymptotic series serves.
+    mpmath's ``psi`` would repeat that for each order, and stops at an absolute tolerance.
+    """
+    total = sum(powers)
+    steps = max(len(powers) - 1, math.ceil(ctx.prec / 4 + count - a) if total else 0)
+    sums, below = [ctx.zero] * count, 0
+    for i in range(steps):
+        below += powers[i] if i < len(powers) else 0
+        term, inverse = ctx.mpf(below), 1 / (a + i)
+        for n in range(count):
+            term *= inverse
+            sums[n] += term
+    values, z = [math.factorial(n) * part for n, part in enumerate(sums)], a + steps
+    for n in range(count if total else 0):
+        term = math.factorial(n) / z**n  # (2k + n)! / ((2k)! z^(2k + n)), from k = 0
+        series, least = (term / n if n else -ctx.log(z)) + term / (2 * z), term * ctx.eps / (n + 1)
+        for k in itertools.count(1):
+            term *= ctx.mpf((2 * k + n) * (2 * k + n - 1)) / (2 * k * (2 * k - 1) * z * z)
+            series += (addition := ctx.bernoulli(2 * k) * term / (2 * k + n))
+            if abs(addition) < least:
+                break
+        values[n] += total * series
+    return values
 
 
 def raw_moments(cumulants: Sequence[Precise]) -> list[Precise]:

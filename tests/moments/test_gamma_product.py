@@ -46,6 +46,16 @@ def test_moments_of_a_logbeta_have_closed_forms():
     close(LOGBETA.moment(2), LOGBETA.cumulant(2) + LOGBETA.cumulant(1) ** 2, 1e-15)
 
 
+@pytest.mark.parametrize("a", ["1/1000", "7/2", "100000"])
+def test_high_cumulants_are_polygammas(a):
+    product = nd.GammaProduct([(a, 1, 3), (Fraction(a) + 2, 1, -1)])
+    with mpmath.workdps(600):
+        x = mpmath.mpf(Fraction(a).numerator) / Fraction(a).denominator
+        for order in (1, 2, 9, 80):
+            expected = (-1) ** order * (3 * mpmath.psi(order - 1, x) - mpmath.psi(order - 1, x + 2))
+            assert error(product.cumulant(order, dps=100), expected) < 1e-100
+
+
 @pytest.mark.parametrize("nobs", [6, 10**9])
 def test_cumulants_are_derivatives_of_the_log_mgf(nobs):
     null = nd.BlockDiagonal(nd.Spherical(2), nd.Specified(np.eye(2)))
