@@ -6,7 +6,6 @@ estimate of Delta, from the first terms of the series that the mixture cuts off.
 """
 
 import math
-from collections import Counter
 from collections.abc import Iterator
 from fractions import Fraction
 from typing import NamedTuple
@@ -110,14 +109,14 @@ class _Search:
         self, gig: dict[Fraction, int], shape: Fraction, cumulants: list[Precise]
     ) -> Iterator[tuple[dict[Fraction, int], Fraction, list[Precise]]]:
         """Hand the fastest exponentials back to the remainder: one at a time, then more at once."""
-        kept, moved = Counter(gig), 0
+        kept, moved = dict(gig), 0  # in increasing order of rate
         yield gig, shape, cumulants
         while kept:
             wanted = max(1, moved // 3)
             while kept and wanted:
-                rate = max(kept)
-                taken = min(wanted, kept[rate])
-                kept -= {rate: taken}
+                rate, copies = kept.popitem()
+                if (taken := min(wanted, copies)) < copies:
+                    kept[rate] = copies - taken
                 mean = 1 / precise(self._ctx, rate)
                 cumulants = [
                     c + taken * math.factorial(n) * mean ** (n + 1) for n, c in enumerate(cumulants)

@@ -131,15 +131,19 @@ def _polygammas(ctx: Context, a: Precise, powers: list[int], count: int) -> list
             term *= inverse
             sums[n] += term
     values, z = [math.factorial(n) * part for n, part in enumerate(sums)], a + steps
-    for n in range(count if total else 0):
-        term = math.factorial(n) / z**n  # (2k + n)! / ((2k)! z^(2k + n)), from k = 0
-        series, least = (term / n if n else -ctx.log(z)) + term / (2 * z), term * ctx.eps / (n + 1)
-        for k in itertools.count(1):
-            term *= ctx.mpf((2 * k + n) * (2 * k + n - 1)) / (2 * k * (2 * k - 1) * z * z)
-            series += (addition := ctx.bernoulli(2 * k) * term / (2 * k + n))
-            if abs(addition) < least:
-                break
-        values[n] += total * series
+    if not total:
+        return values
+    # Order n has the series z^-n sum B_2k z^-2k (2k + n - 1)! / (2k)!.
+    terms, power, least = [], ctx.one, ctx.eps
+    for k in itertools.count(1):
+        power /= z * z
+        terms.append(ctx.bernoulli(2 * k) * power / (2 * k))
+        if abs(terms[-1]) * k * math.comb(2 * k + count, count) < least:
+            break
+    for n in range(count):
+        series = ctx.fdot(terms, [math.perm(2 * k + n + 1, n) for k in range(len(terms))])
+        leading = math.factorial(n - 1) if n else -ctx.log(z)
+        values[n] += total * (leading + math.factorial(n) / (2 * z) + series) / z**n
     return values
 
 
