@@ -10,11 +10,10 @@ import numpy as np
 from neardist._linalg import EPSILON
 from neardist._text import listing
 from neardist._types import Array
+from neardist.data.counters import row_counters
 from neardist.errors import InputError
 
 _PLAIN = (np.dtypes.Float64DType, np.dtypes.Int64DType)
-_COUNTER_NAMES = {"", "#", "id", "row", "rownames", "subject", "unnamed: 0"}
-_SHORT_NAMES = {"case", "index", "no", "nr", "obs"}  # which a measurement could bear as well
 
 
 def is_frame(data: object) -> bool:
@@ -82,10 +81,12 @@ class Frame:
             column = self.numbers(name, required=names is not None)
             if column is None:
                 passed["not numeric"].append(repr(name))
-            elif names is None and counts_rows(name, column[0], first=name == self.names[0]):
-                passed["a row counter"].append(repr(name))
             else:
                 used[name] = column
+        values = {name: column[0] for name, column in used.items()}
+        for name in row_counters(values, self.names[0]) if names is None and used else ():
+            passed["a row counter"].append(repr(name))
+            del used[name]
         notes = tuple(f"Left out as {why}: {listing(which)}." for why, which in passed.items())
         if not used:
             raise InputError(" ".join(["There is no numeric column to test.", *notes]))
@@ -137,27 +138,6 @@ def is_gap(value: Any) -> bool:
         return value is None or bool(value != value)
     except TypeError:  # NA refuses to be true or false
         return True
-
-
-def counts_rows(name: Any, values: Array, *, first: bool) -> bool:
-    """Whether a column numbers the rows, going by its name, its place and its values."""
-    if len(values) < 2 or values.dtype.kind == "c" or not float(values[0]).is_integer():
-        return False
-    word, size = str(name).casefold().strip("_."), len(values)
-    counting = (
-        size >= (6 if first else 8)
-        and values[1] == values[0] + 1
-        and (first or values[0] in (0, 1))
-    )
-    # Sorting, or deleting a few rows, leaves a first column with nearly all numbers of a range.
-    dense = first and size >= 12 and values.max() - values.min() < 1.1 * size
-    if not (counting or dense or word in _COUNTER_NAMES or word in _SHORT_NAMES):
-        return False
-    if not (np.isfinite(values) & (values == np.round(values))).all():
-        return False
-    if word in _COUNTER_NAMES or (counting and (np.diff(values) == 1).all()):
-        return True
-    return bool(dense or word in _SHORT_NAMES) and len(np.unique(values)) == size
 
 
 def _parse(name: Any, cells: list[Any], *, required: bool) -> Array | None:

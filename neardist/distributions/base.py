@@ -69,7 +69,7 @@ class Distribution(ABC):
         return self.ppf(0.5, dps=dps)
 
     def interval(self, confidence: Any) -> tuple[Values, Values]:
-        """The ends of the interval with this probability and equal tails."""
+        """The ends of the interval with this probability and equal tails, as floats."""
         tail = (1 - _probabilities("confidence", confidence)) / 2
         return self.ppf(tail), self.isf(tail)
 

@@ -88,6 +88,15 @@ def test_a_first_column_that_numbers_the_rows_is_no_variable(counter):
     assert "read as 40 groups" in repr(nd.box_m(list(X + RNG.random(X.shape))))
 
 
+def test_measurements_are_not_taken_for_counters():
+    ranks = {f"judge {j}": RNG.permutation(15) + 1 for j in range(2)}
+    for columns in (
+        ranks,
+        {"height": np.arange(58, 73), "NO": RNG.permutation(99)[:15], "ID": 25 + np.arange(15) % 3},
+    ):
+        assert nd.sphericity(pd.DataFrame(columns)).columns == tuple(columns)
+
+
 def test_summaries_merge_stably():
     rows = RNG.normal(size=(1000, 3)) + 1e8
     whole = reduce(nd.Summary.merge, map(nd.Summary.from_data, np.split(rows, [1, 3, 400, 401])))

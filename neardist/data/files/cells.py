@@ -80,7 +80,7 @@ def is_quantity(cell: str) -> bool:
 def starts_like_number(cell: str) -> bool:
     """Whether it is a quantity or a mistyped one, rather than prose."""
     digits, letters = (sum(map(kind, cell)) for kind in (str.isdigit, str.isalpha))
-    return is_quantity(cell) or (bool(re.match(r"[-+.]?[0-9]", cell)) and digits >= letters)
+    return is_quantity(cell) or (bool(re.match(r"[-+.<>]? ?[0-9]", cell)) and digits >= letters)
 
 
 def is_gap(cell: str, extra: Iterable[str] = ()) -> bool:
@@ -117,14 +117,10 @@ def numbers(cells: pl.Series, decimal: str) -> pl.Series:
 
 
 def common_unit(cells: pl.Series) -> str | None:
-    """The unit that follows the number in most cells, as in ``39.1 mm``.
-
-    With few distinct values, as in ``10 mg`` and ``20 mg``, the cells are taken for labels.
-    """
-    units = cells.str.extract(
-        r"^-?[0-9][0-9.,]*\s?(%|[\p{L}\u00b0][\p{L}\u00b2\u00b3/]{0,7})$"
-    ).drop_nulls()
-    if 2 * len(units) <= len(cells) or cells.n_unique() < min(8, len(cells)):
+    """The unit that follows the number in most cells, as in ``39.1 mm``; ``1A`` is a label."""
+    pattern = r"^-?[0-9][0-9.,]*(\s?%|\s?[\p{Ll}\u00b0][\p{L}\u00b2\u00b3/]{0,7}|\s\p{L}{1,8})$"
+    units = cells.str.extract(pattern).drop_nulls().str.strip_chars()
+    if 2 * len(units) <= len(cells):
         return None
     unit: str = units.mode().sort()[0]
     return unit if 2 * (units == unit).sum() > len(cells) else None

@@ -46,6 +46,8 @@ class Column:
         self._votes, self._doubtful = Counter[str](), ""
         values = self._bare(self.sample)
         readable = values.str.contains(cells.GRAMMAR["."]) | values.str.contains(cells.GRAMMAR[","])
+        # A few values with a unit, such as 10 mg and 20 mg, are the levels of a factor.
+        is_label |= bool(self._unit) and values.n_unique() < min(6, len(values))
         self.numeric = not is_label and 0 < len(values) <= 2 * readable.sum()
         if self.numeric:
             habits.label_gaps.update(first.filter(missing).str.to_lowercase().unique())

@@ -2,12 +2,13 @@
 
 import re
 from collections import Counter
+from collections.abc import Iterable
 from itertools import pairwise
 from typing import NamedTuple
 
 from neardist._text import listing
 from neardist.data.files.cells import is_gap, is_number, is_quantity, label, starts_like_number
-from neardist.data.files.dialect import Dialect, option
+from neardist.data.files.dialect import WHITESPACE, Dialect, option
 from neardist.data.files.grid import Grid, Row, is_comment
 from neardist.errors import InputError
 
@@ -42,8 +43,14 @@ def find_layout(grid: Grid, dialect: Dialect, notes: list[str]) -> Layout:
     start, first = head.header_and_data(start)
     _note_skipped(rows[:start] + rows[start + 1 : first], notes)
     names = [label(" ".join(cell.split())) for cell in rows[start].cells]
-    if len(names) == head.width - 1 and any(_cell(row, len(names)) for row in rows[first:]):
-        names.insert(0, "")  # R leaves the name of its row names out
+    if len(names) < head.width and head.has_row_names(len(names), first):
+        names.insert(0, "")
+        notes.append("The header is one name short, so the first column was taken for row names.")
+    elif len(names) < head.width and grid.delimiter == WHITESPACE:
+        raise InputError(
+            f"The header has {len(names)} names, and the rows have {head.width} cells. Put labels "
+            "that hold blanks in double quotes, or save the table as CSV."
+        )
     names += [""] * (head.width - len(names))
     return Layout(names, rows[first].number if first < len(rows) else rows[-1].number + 1)
 
@@ -60,6 +67,9 @@ class _Head:
         self.rows = [row for row in rows if row not in self._comments] or rows
         self._numeric = [j for j in range(self.width) if self._mostly_numbers(table, j)]
         lower = table[len(table) // 2 :]
+        self._with_units = {
+            j for j in self._numeric if not any(is_number(_cell(row, j)) for row in lower)
+        }
         self._used = sum(any(_cell(row, j) for row in lower) for j in range(self.width))
 
     def first_of_table(self) -> int:
@@ -87,11 +97,12 @@ class _Head:
             for j, cell in enumerate(row.cells)
             if cell and not is_quantity(cell) and not is_gap(cell)
         ]
-        if any(cell == _cell(other, j) for j, cell in words for other in below):
+        if _recurs(words, below):
             return True
         if any(_HEADING.fullmatch(cell) for _, cell in words):
             return False
-        if not _in_order(row):
+        outlying = all(_is_outlying(_cell(row, j), below, j) for j in self._numeric)
+        if not (_in_order(row) or outlying):
             return True
         if not row.cells[0] or any(
             j in self._numeric or _unlike(cell, below, j) for j, cell in words
@@ -99,7 +110,7 @@ class _Head:
             return False
         if row.cells == list(map(str, range(self.width))):  # as pandas names its columns
             return False
-        if not words and not all(cell.isdigit() for cell in present):
+        if not (words or outlying or all(cell.isdigit() for cell in present)):
             return True
         raise InputError(
             f"Row {row.number} ({listing(row.cells, 6)}) could be names or data. Say which with "
@@ -122,7 +133,9 @@ class _Head:
                 ):
                     break
                 start = first
-            elif all(is_gap(cell, self._na) for cell in values) and {*row.cells} - {"", "-"}:
+            elif _recurs(
+                [(j, c) for j, c in enumerate(row.cells) if not is_gap(c)], self.rows[first + 1 :]
+            ) or (all(is_gap(cell, self._na) for cell in values) and {*row.cells} - {"", "-"}):
                 break
             elif names > before or (
                 names == before and row.number > self.rows[first - 1].number + 1
@@ -132,6 +145,15 @@ class _Head:
                 break  # one word in the only numeric column may be a typing error
             first += 1
         return start, first
+
+    def has_row_names(self, names: int, first: int) -> bool:
+        """Whether the rows start with a distinct name or whole number, which R gives no heading."""
+        rows = [row for row in self.rows[first:] if len(row.cells) == self.width]
+        starts = {
+            row.cells[0] for row in rows if row.cells[0].isdigit() or not is_number(row.cells[0])
+        }
+        filled = sum(bool(row.cells[-1]) for row in rows)
+        return names == self.width - 1 and len(rows) == len(starts) < 2 * filled
 
     def commented_names(self, start: int) -> list[str] | None:
         """The names in a header such as NumPy writes, ``# x y``; a lone ``#`` may be a name."""
@@ -143,7 +165,11 @@ class _Head:
         return names if len(names) == self.width else None
 
     def _numbers(self, row: Row) -> int:
-        return sum(is_quantity(_cell(row, j)) for j in self._numeric)
+        """A cell such as ``30 min`` above plain numbers is a name."""
+        return sum(
+            (is_quantity if j in self._with_units else is_number)(_cell(row, j))
+            for j in self._numeric
+        )
 
     def _mostly_numbers(self, rows: list[Row], position: int) -> bool:
         cells = [cell for row in rows if not is_gap(cell := _cell(row, position), self._na)]
@@ -154,14 +180,30 @@ def _cell(row: Row, position: int) -> str:
     return row.cells[position] if position < len(row.cells) else ""
 
 
+def _recurs(cells: list[tuple[int, str]], below: list[Row]) -> bool:
+    """Whether one of these cells stands again in its column, as labels do and names do not."""
+    return any(cell == _cell(row, j) for j, cell in cells for row in below)
+
+
+def _values(cells: Iterable[str]) -> list[float]:
+    """Roughly, the numbers that these cells start with."""
+    found = (re.match(r"-?[0-9]+([.,][0-9]+)?", cell) for cell in cells if is_quantity(cell))
+    return [float(match[0].replace(",", ".")) for match in found if match]
+
+
 def _in_order(row: Row) -> bool:
     """Whether its numbers rise, or fall by equal steps, as the levels of a factor do."""
-    try:
-        numbers = [float(cell.replace(",", ".")) for cell in row.cells if is_number(cell)]
-    except ValueError:
-        return False
-    steps = [b - a for a, b in pairwise(numbers)]
+    steps = [b - a for a, b in pairwise(_values(row.cells))]
     return bool(steps) and (min(steps) > 0 or (len(steps) > 1 and min(steps) == max(steps) < 0))
+
+
+def _is_outlying(cell: str, below: list[Row], position: int) -> bool:
+    """Whether a number is far from all those under it, as a year is from measurements."""
+    own, others = _values([cell]), _values(_cell(row, position) for row in below)
+    if not own or len(others) < 3:
+        return False
+    reach = 10 * (max(others) - min(others))
+    return not min(others) - reach <= own[0] <= max(others) + reach
 
 
 def _unlike(word: str, below: list[Row], position: int) -> bool:

@@ -11,10 +11,16 @@ from neardist.data.files.column import Column
 from neardist.data.files.grid import Chunk
 
 _SUMMARY = re.compile(
-    r"(grand )?(totals?|totale|totaal|sum|summe|somme|suma|gesamt|mean|mittelwert|moyenne|m[eé]dia|"
-    r"median|variance|s\.?d\.?|std\.?( ?dev\.?)?|stdev|standard deviation):?"
+    r"((grand|overall|column) )?"
+    r"(totals?|totale|totaal|sum|summe|somme|suma|gesamt|means?|mittelwert|moyenne):?"
 )
-_SUMMARY_IF_FIRST = re.compile(r"(average|avg|all|min(imum)?|max(imum)?|count|sem?):?")
+# These could be a country, a name or a rating as well.
+_PERHAPS_SUMMARY = re.compile(
+    r"(average|avg|all|m[eé]dia|median|min(imum)?|max(imum)?|count|n|sem?|cv|var(iance)?|range|"
+    r"s\.?d\.?|st(d|andard)?\.? ?(dev(iation)?|err(or)?)?\.?):?"
+)
+_MOST_SUMMARIES = 10
+_SHORT = 10_000  # rows of a table whose totals are checked
 
 
 def observations(chunk: Chunk, columns: list[Column], notes: list[str]) -> Chunk:
@@ -42,11 +48,7 @@ def observations(chunk: Chunk, columns: list[Column], notes: list[str]) -> Chunk
     if dropped:
         keep = ~pl.int_range(len(numbers), eager=True).is_in(dropped)
         frame, numbers = frame.filter(keep), numbers.filter(keep)
-    stop = len(numbers)
-    while stop > 2 and (
-        _is_labelled_summary(frame, stop - 1) or _is_total(frame.head(stop), numeric)
-    ):
-        stop -= 1
+    stop = _start_of_summaries(frame, numeric)
     if stop < len(numbers):
         notes.append(f"Skipped as a total or a summary: row {listing(numbers[stop:])}.")
     return Chunk(frame.head(stop), numbers.head(stop))
@@ -60,34 +62,44 @@ def _is_remark(text: str, first: Column) -> bool:
     return first.numeric or prose or text.startswith("#") or not any(map(str.isalnum, text))
 
 
-def _is_labelled_summary(frame: pl.DataFrame, index: int) -> bool:
-    filled = [
-        (key, cell) for key, cell in frame.row(index, named=True).items() if cell not in (None, "")
-    ]
-    return any(
-        isinstance(cell, str)
-        and (
-            _SUMMARY.fullmatch(word := cell.strip().lower())
-            or (not i and _SUMMARY_IF_FIRST.fullmatch(word))
-        )
-        and (frame[key] == cell).sum() == 1
-        for i, (key, cell) in enumerate(filled)
-    )
+def _start_of_summaries(frame: pl.DataFrame, numeric: list[Column]) -> int:
+    """The closing rows are summaries if all are labelled like one and the first surely is one."""
+    stop = frame.height
+    for index in range(frame.height - 1, max(1, frame.height - 1 - _MOST_SUMMARIES), -1):
+        words = [
+            word
+            for key, cell in frame.row(index, named=True).items()
+            if isinstance(cell, str)
+            and (
+                _SUMMARY.fullmatch(word := cell.strip().lower()) or _PERHAPS_SUMMARY.fullmatch(word)
+            )
+            and (frame[key] == cell).sum() == 1
+        ]
+        if any(map(_SUMMARY.fullmatch, words)) or _sums_up(
+            frame.head(index + 1), numeric, labelled=bool(words)
+        ):
+            stop = index
+        elif not words:
+            break
+    return stop
 
 
-def _is_total(frame: pl.DataFrame, numeric: list[Column]) -> bool:
-    """Whether the last row, whatever its label, holds the sums of the others in a short table."""
-    if not 4 < frame.height <= 10_000:
+def _sums_up(frame: pl.DataFrame, numeric: list[Column], labelled: bool) -> bool:
+    """Whether the last row holds the others' sums; or, if labelled, their means, SDs or counts."""
+    if frame.height > _SHORT:
         return False
-    matches = 0
+    agreements = []
     for column in numeric:
         values = frame[column.key]
         if values.dtype == pl.String:
             values = cells.numbers(values, column.likely_decimal)
-        *above, last = values.to_numpy()
-        if np.isfinite(last) and last:
-            terms = [float(value) for value in above if value and np.isfinite(value)]
-            if len(terms) < 4 or not abs(sum(terms) / float(last) - 1) < 1e-6:
+        *others, last = values.to_numpy()
+        if np.isfinite(last) and (above := np.array(others)[np.isfinite(others)]).size > 1:
+            with np.errstate(all="ignore"):
+                spread = above.std(ddof=1)
+                errors = np.abs(np.array([above.sum(), above.mean(), spread, above.size]) - last)
+            exact = errors[0] <= 1e-6 * abs(last) and np.count_nonzero(above) >= 6
+            agreements.append(errors <= spread / 20 if labelled else np.array([exact]))
+            if not np.all(agreements, axis=0).any():
                 return False
-            matches += 1
-    return matches > 1
+    return len(agreements) > (not labelled)

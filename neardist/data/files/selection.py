@@ -10,10 +10,10 @@ from neardist import _limits
 from neardist._checks import whole_number
 from neardist._text import listing
 from neardist._types import Array
+from neardist.data.counters import row_counters
 from neardist.data.files import cells
 from neardist.data.files.grid import Chunk
 from neardist.data.files.table import TableReader
-from neardist.data.frames import counts_rows
 from neardist.data.labels import case_warnings
 from neardist.data.samples import Sample, Samples
 from neardist.data.summary import Summary
@@ -58,16 +58,22 @@ class Selection:
         whole_number("the number of variables", len(self.columns), 1, _limits.VARIABLES)
 
     def _default_columns(self) -> list[str]:
-        reader, used, passed = self._reader, [], defaultdict[str, list[str]](list)
-        for position, (name, column) in enumerate(reader.columns.items()):
-            if name in self._labels:
-                continue
-            if not column.numeric:
-                passed["not numeric" if len(column.sample) else "empty"].append(repr(name))
-            elif counts_rows(name, column.first_numbers(), first=position == 0):
-                passed["a row counter"].append(repr(name))
-            else:
-                used.append(name)
+        free = {name: c for name, c in self._reader.columns.items() if name not in self._labels}
+        numbers = {name: column.first_numbers() for name, column in free.items() if column.numeric}
+        counters = row_counters(numbers, next(iter(self._reader.columns)))
+        used, passed = (
+            [name for name in numbers if name not in counters],
+            defaultdict[str, list[str]](list),
+        )
+        for name in (name for name in free if name not in used):
+            why = (
+                "a row counter"
+                if name in counters
+                else "not numeric"
+                if len(free[name].sample)
+                else "empty"
+            )
+            passed[why].append(repr(name))
         left_out = [f"left out as {why}: {listing(names)}" for why, names in passed.items()]
         if not used:
             raise InputError("; ".join(["The file has no numeric column to test", *left_out]) + ".")

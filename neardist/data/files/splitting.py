@@ -5,7 +5,7 @@ import io
 import re
 from collections import Counter
 from collections.abc import Iterator
-from itertools import islice
+from itertools import islice, pairwise
 
 from neardist.data.files.cells import is_number, is_quantity
 from neardist.data.files.dialect import WHITESPACE
@@ -62,6 +62,13 @@ def _commas_are_decimal(text: str, tables: dict[str, list[list[str]]]) -> bool:
     if '",' in text[:1000]:
         return False
     rows, words = tables[","], tables[WHITESPACE]
+    for header, cells in pairwise(rows[:10]):
+        if (
+            len(header) == len(cells) > 1
+            and any(map(is_number, cells))
+            and not any(map(str.isdigit, header[0][-1:] + header[1][:1]))
+        ):
+            return False
     numbers = [cells for cells in words if any(map(is_number, cells))]
     if (
         not rows

@@ -1,0 +1,47 @@
+"""Columns that number the rows, and so are no variables unless they are asked for."""
+
+import re
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from neardist._types import Array
+
+_UNNAMED = {"", "#", "row", "rownames", "unnamed: 0"}
+_IDENTIFIER = re.compile(r"(.*[ _.])?id|subject")
+_PERHAPS = {"case", "index", "no", "nr", "obs"}  # a measurement could bear these names as well
+
+
+def row_counters(columns: Mapping[Any, Array], first: Any) -> list[Any]:
+    """Which of these numeric columns count the rows; `first` names the table's first column."""
+    # Where a second column holds the same numbers, both are ranks.
+    others = [values for name, values in columns.items() if name != first][:1]
+    return [
+        name for name, values in columns.items() if _counts(name, values, name == first, others)
+    ]
+
+
+def _counts(name: Any, values: Array, is_first: bool, others: list[Array]) -> bool:
+    size = len(values)
+    if size < 2 or values.dtype.kind == "c" or not float(values[0]).is_integer():
+        return False
+    word = str(name).casefold().strip("_.")
+    identifier = bool(_IDENTIFIER.fullmatch(word))
+    named = identifier or word in _UNNAMED or word in _PERHAPS
+    if not (named or is_first or values[0] in (0, 1)):
+        return False
+    low, high = float(values.min()), float(values.max())
+    # Sorting, or deleting a few rows, leaves nearly all numbers of a range from 0, 1, 101, ...
+    dense = high - low < 1.1 * size and (0 <= low <= 2 or low % 100 == 1)
+    if not (dense or identifier or word in _UNNAMED):
+        return False
+    if not (np.isfinite(values) & (values == np.round(values))).all():
+        return False
+    distinct = len(np.unique(values)) == size
+    if named:
+        return word in _UNNAMED or distinct or (identifier and dense)
+    if (np.diff(values) == 1).all():
+        return size >= (6 if is_first else 8)
+    ranks = any(np.array_equal(np.sort(other), np.sort(values)) for other in others)
+    return is_first and distinct and size >= 12 and not ranks
