@@ -314,6 +314,22 @@ def test_what_a_labelled_file_says_of_its_columns(tmp_path):
     assert nd.read_table(path)["dose"].to_list() == ["10", "50"]
 
 
+def test_a_comma_that_could_be_either_asks_for_the_delimiter():
+    content = "Site 1,61\nSite 1,45\nSite 2,59\n"
+    with pytest.raises(nd.InputError, match="--delimiter"):
+        read(content)
+    assert read(content, delimiter="comma").row(0) == ("Site 1", 61)
+    assert read(content, delimiter="space").row(0) == ("Site", 1.61)
+    assert read("site,mass\n" + content).row(0) == ("Site 1", 61)
+    assert read("site mass\n" + content).row(0) == ("Site", 1.61)
+
+
+def test_a_first_row_with_gaps_is_no_title():
+    body = ",977.4\n-9,1154.4\n-17,753.2\n-1,1124.5\n"
+    assert read("-22,\n" + body).row(0) == (-22, None)
+    assert read("2024,\n" + body).row(0) == (None, 977.4)
+
+
 PIECES = st.sampled_from(
     [*',,,;;\t  \n\n\n\r""#.-0123e%', "NA", "x", "1.5", "2,5", "inf", "sep=", "Total", "\0", "é"]
 )

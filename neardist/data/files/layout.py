@@ -33,6 +33,7 @@ def find_layout(grid: Grid, dialect: Dialect, notes: list[str]) -> Layout:
     head = _Head(rows, dialect)
     rows, start = head.rows, head.first_of_table()
     if dialect.header is False or (dialect.header is None and head.is_data(start)):
+        start = head.first_observation(start)
         names = head.commented_names(start) if dialect.header is None else None
         if dialect.header is None and not names:
             notes.append(
@@ -116,6 +117,19 @@ class _Head:
             f"Row {row.number} ({listing(row.cells, 6)}) could be names or data. Say which with "
             "--header or --no-header (header= in Python)."
         )
+
+    def first_observation(self, start: int) -> int:
+        """Rows of numbers with many gaps fill as few cells as a title does, but are data."""
+        below = self.rows[start:]
+        for row in reversed(self.rows[:start]):
+            if len(row.cells) != self.width or not all(
+                j in self._numeric and is_number(cell) and not _is_outlying(cell, below, j)
+                for j, cell in enumerate(row.cells)
+                if cell
+            ):
+                break
+            start -= 1
+        return start
 
     def header_and_data(self, start: int) -> tuple[int, int]:
         """Of the rows above the data, the one that names most columns; and the first of data."""

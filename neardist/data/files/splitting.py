@@ -8,7 +8,7 @@ from collections.abc import Iterator
 from itertools import islice, pairwise
 
 from neardist.data.files.cells import is_number, is_quantity
-from neardist.data.files.dialect import WHITESPACE
+from neardist.data.files.dialect import WHITESPACE, option
 from neardist.data.files.grid import Row, tidied
 from neardist.errors import InputError
 
@@ -24,7 +24,7 @@ def find_delimiter(text: str) -> str:
     """
     tables = {delimiter: _first_rows(text, delimiter) for delimiter in (*_MARKS, WHITESPACE)}
     if _commas_are_decimal(text, tables):
-        del tables[","]
+        _refuse_two_readings(tables.pop(","))
     merits = {
         delimiter: (_whole_digits(rows), _evenness(rows)) for delimiter, rows in tables.items()
     }
@@ -81,6 +81,15 @@ def _commas_are_decimal(text: str, tables: dict[str, list[list[str]]]) -> bool:
     ):
         return False
     return _evenness(words) >= 0.7 or len(rows[0]) == 1
+
+
+def _refuse_two_readings(rows: list[list[str]]) -> None:
+    """With no header to decide, ``Site 1,61`` is Site 1 and 61 as well as Site and 1.61."""
+    if all(len(cells) == 2 and cells[0][:1].isalpha() and cells[1].isdigit() for cells in rows):
+        raise InputError(
+            f"In {','.join(rows[0])!r} the comma could part two cells or be a decimal mark. Say "
+            f"'comma' or 'space' with {option('delimiter')}."
+        )
 
 
 def split_rows(text: str, first: int, delimiter: str) -> Iterator[Row]:
