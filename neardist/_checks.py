@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from neardist._types import Array, Seed, Values
+from neardist._types import Array, Precise, Seed, Values
 from neardist.errors import InputError
 
 _LARGEST_EXPONENT = 10_000  # of a decimal that is turned into a fraction
@@ -58,6 +58,12 @@ def probability(name: str, value: Any) -> float:
     return float(value)
 
 
+def rational(value: Precise) -> Fraction:
+    """The exact value of a finite ``mpf``."""
+    sign, mantissa, exponent, _ = value._mpf_
+    return Fraction((-1) ** sign * int(mantissa)) * Fraction(2) ** int(exponent)
+
+
 def fraction(name: str, value: Any) -> Fraction:
     """Read a finite number exactly. A float has its binary value; the string "0.1" is 1/10."""
     if isinstance(value, Fraction):
@@ -68,9 +74,9 @@ def fraction(name: str, value: Any) -> Fraction:
         if isinstance(value, float | np.floating):
             return Fraction(*value.as_integer_ratio())
         if hasattr(value, "_mpf_") and abs(value) < np.inf:
-            sign, mantissa, exponent, _ = value._mpf_
+            _, _, exponent, _ = value._mpf_
             if abs(exponent) <= 4 * _LARGEST_EXPONENT:
-                return Fraction((-1) ** sign * int(mantissa)) * Fraction(2) ** int(exponent)
+                return rational(value)
         elif isinstance(value, str) and "/" in value:
             return Fraction(value)
         elif isinstance(value, str | Decimal):

@@ -97,9 +97,3 @@ def _is_infinite_or_nan(value: Any) -> bool:
     return (isinstance(value, float | np.floating) or hasattr(value, "_mpf_")) and not (
         abs(value) < math.inf
     )
-
-
-def rational(value: Precise) -> Fraction:
-    """The exact value of a finite ``mpf``."""
-    sign, mantissa, exponent, _ = value._mpf_
-    return Fraction((-1) ** sign * int(mantissa)) * Fraction(2) ** int(exponent)

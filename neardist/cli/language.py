@@ -90,12 +90,9 @@ def parse_hypothesis(text: str) -> Structure | Model:
 
 def parse_numbers(name: str, text: str) -> Any:
     """A number, a vector ``1,2``, or a matrix ``1,2;3,4`` or ``[[1, 2], [3, 4]]``."""
-    rows = (
-        text
-        if "[" in text
-        else ";".join(",".join(row.replace(",", " ").split()) for row in text.split(";"))
-    )
+    rows = text
     if "[" not in text:
+        rows = ";".join(",".join(row.replace(",", " ").split()) for row in text.split(";"))
         rows = "[[" + rows.replace(";", "], [") + "]]" if ";" in text else f"[{rows}]"
     try:
         parser = _Parser(rows)
@@ -169,9 +166,7 @@ class _Parser:
 
     def value(self) -> Any:
         kind, word = self._peek()
-        if self._take("["):
-            return self._until("]", self._entry)
-        if kind == "text" or (kind == "number" and self._peek(1)[1] != "*"):
+        if word == "[" or kind == "text" or (kind == "number" and self._peek(1)[1] != "*"):
             return self._entry()
         if kind == "name" and _folded(word) not in _NAMES and self._peek(1)[1] != "(":
             self._at += 1

@@ -14,11 +14,10 @@ from neardist._text import aligned, probability_text
 from neardist.cli.language import parse_hypothesis, parse_matrix, parse_numbers, parse_range
 from neardist.cli.options import Illustrated, Modified, Output, Simulation, option
 from neardist.cli.output import emit, save_picture
-from neardist.distributions.approximations import APPROXIMATIONS
+from neardist.distributions.approximations import LAWS, law_for
 from neardist.errors import InputError
 from neardist.hypotheses.comparison import checked_sizes, compare_models
 from neardist.hypotheses.steps import in_words
-from neardist.inference.lrt import law_for
 
 _MOST_CELLS = 20_000
 
@@ -81,7 +80,7 @@ def table(
     whole_number("--digits", digits, 1, 10)
     whole_number("--groups", groups, 1, _limits.GROUPS)
     probability("--alpha", alpha)
-    one_of("--method", method, ("exact", *APPROXIMATIONS))
+    one_of("--method", method, LAWS)
     content, rows = [], list[list[str | None]]()
     for size in sizes:
         rows.append([str(size)])

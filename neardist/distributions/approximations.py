@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -22,6 +23,17 @@ APPROXIMATIONS: dict[str, Callable[[ExactDistribution], Distribution]] = {
     "f": box_f,
     "near-exact": near_exact,
 }
+LAWS = ("exact", *APPROXIMATIONS)
+
+
+def law_for(exact: ExactDistribution, method: str) -> Distribution:
+    """The law that a method other than simulation uses."""
+    return exact if method == "exact" else _approximation(exact, method)
+
+
+@lru_cache(maxsize=16)
+def _approximation(exact: ExactDistribution, method: str) -> Distribution:
+    return APPROXIMATIONS[method](exact)
 
 
 class Accuracy(NamedTuple):

@@ -130,9 +130,9 @@ class Distribution(ABC):
 
     # What a law supplies. Here x lies inside the support, or for the density at a finite end of it.
 
-    @abstractmethod
     def _log(self, kind: Kind, x: float) -> float:
         """The log of a tail or of the density."""
+        return float(self._logs(kind, np.array([x]))[0])
 
     @abstractmethod
     def _logs(self, kind: Kind, x: Array) -> Array:

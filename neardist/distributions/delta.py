@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -101,6 +102,7 @@ class _Characteristic:
         bits = max(part.bc for value in values for part in (value.real, value.imag))
         return min(int(ctx.dps), math.ceil(bits * math.log10(2)))
 
+    @cached_property
     def knee(self) -> float:
         """A whole number log t near which the modulus falls through 1/2."""
         log_t = 0.0
@@ -126,7 +128,7 @@ def _integral(a: _Characteristic, b: _Characteristic, digits: int) -> float | No
                 )
             return np.abs(first - second).astype(float), (abs(first) + abs(second)).astype(float)
 
-        knees = sorted((a.knee(), b.knee()))
+        knees = sorted((a.knee, b.knee))
         sound = digits if digits == _LADDER[0] else min(f.digits(ctx, knees[0]) - 2 for f in (a, b))
         noise = max(10.0 ** -min(digits, sound), 1e-307)
         nodes, values = _cover(evaluate, knees, noise)

@@ -12,7 +12,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from neardist._precision import precise, rational, working_precision
+from neardist._checks import rational
+from neardist._precision import precise, working_precision
 from neardist._types import Context, Precise
 from neardist.distributions import matching
 from neardist.errors import AccuracyError

@@ -16,7 +16,8 @@ from itertools import pairwise
 
 import numpy as np
 
-from neardist._precision import rational
+from neardist._checks import rational
+from neardist._polynomials import horner, taylor_shift
 from neardist._types import Context, Precise
 
 
@@ -39,9 +40,7 @@ def binomial_moments(moments: Sequence[Precise], shape: Precise, rate: Precise) 
 
 def mixing_weights(binomial: Sequence[Precise]) -> list[Fraction]:
     """The weights with these binomial moments. They sum to 1 exactly."""
-    weights = [Fraction(1), *map(rational, binomial[1:])]
-    _shift(weights, -1)
-    return weights
+    return taylor_shift([Fraction(1), *map(rational, binomial[1:])], -1)
 
 
 def two_gamma_rate(ctx: Context, cumulants: Sequence[Precise]) -> Precise | None:
@@ -80,9 +79,8 @@ def real_roots(ctx: Context, coefficients: Sequence[Precise], centre: Precise) -
 
     Shifted and scaled to the cluster, it suits double precision; Newton's method then polishes.
     """
-    shifted = list(coefficients)
+    shifted = taylor_shift(coefficients, centre)
     degree = len(shifted) - 1
-    _shift(shifted, centre)
     radius = max(
         abs(c / shifted[-1]) ** (ctx.one / (degree - j)) for j, c in enumerate(shifted[:-1])
     )
@@ -96,23 +94,9 @@ def real_roots(ctx: Context, coefficients: Sequence[Precise], centre: Precise) -
             continue
         x = ctx.mpf(guess.real)
         for _ in range(40):
-            x -= (step := _value(scaled, x) / _value(derivative, x))
+            x -= (step := horner(scaled, x) / horner(derivative, x))
             if abs(step) < ctx.eps**0.6:
                 if all(abs(x - root) > 1e-12 for root in roots):
                     roots.append(x)
                 break
     return [centre + radius * x for x in sorted(roots)]
-
-
-def _shift(coefficients: list[Precise], by: Precise) -> None:
-    """Turn the coefficients of p(x), from the constant up, into those of p(x + by)."""
-    for start in range(len(coefficients) - 1):
-        for j in range(len(coefficients) - 2, start - 1, -1):
-            coefficients[j] += by * coefficients[j + 1]
-
-
-def _value(coefficients: Sequence[Precise], x: Precise) -> Precise:
-    total = 0 * x
-    for coefficient in reversed(coefficients):
-        total = total * x + coefficient
-    return total

@@ -50,9 +50,6 @@ class Mixture(Searched):
             if share and isinstance(law, Searched)
         ]
 
-    def _log(self, kind: Kind, x: float) -> float:
-        return float(self._logs(kind, np.array([x]))[0])
-
     def _logs(self, kind: Kind, x: Array) -> Array:
         logs = self._log_sum(kind, x)
         if kind != "pdf":  # a tail near 1 has its digits in the other tail

@@ -6,6 +6,7 @@ from fractions import Fraction
 
 import numpy as np
 
+from neardist._polynomials import horner, taylor_shift
 from neardist._precision import precise
 from neardist._types import Array, Context, Precise
 from neardist.errors import InputError
@@ -76,10 +77,7 @@ class MixedTransform(Transform):
         self._exact_rate, self._rate = rate, float(rate)
         self._offset = float(rate - self.exact_pole)
         degree = len(weights) - 1
-        self._in_v = [
-            sum((math.comb(j, k) * w for j, w in enumerate(weights)), Fraction(0))
-            for k in range(degree + 1)
-        ]
+        self._in_v = taylor_shift(weights, 1)
         self._forms = [_signs_and_logs(weights), _signs_and_logs(self._in_v)]
         self._powers = np.arange(degree + 1)
         self._guard_bits = 10 + math.ceil(sum(map(abs, self._in_v)) / abs(weights[0])).bit_length()
@@ -127,9 +125,8 @@ class MixedTransform(Transform):
 
     def precise(self, ctx: Context, s: Precise) -> Precise:
         with ctx.extraprec(self._guard_bits + max(0, ctx.mag(s))):
-            v, total = s / (precise(ctx, self._exact_rate) - s), ctx.zero
-            for coefficient in reversed(self._in_v):
-                total = total * v + precise(ctx, coefficient)
+            v = s / (precise(ctx, self._exact_rate) - s)
+            total = horner([precise(ctx, coefficient) for coefficient in self._in_v], v)
         return total * super().precise(ctx, s)
 
     def moments(self, ctx: Context, count: int) -> list[Precise]:

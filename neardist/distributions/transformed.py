@@ -36,9 +36,6 @@ class Transformed(Distribution):
     def _log_stretch(self, ops: Any, x: Any) -> Any:
         """log |dB/dX|."""
 
-    def _log(self, kind: Kind, x: float) -> float:
-        return float(self._logs(kind, np.array([x]))[0])
-
     def _logs(self, kind: Kind, x: Array) -> Array:
         with np.errstate(divide="ignore", over="ignore"):
             b, stretch = self._to_base(np, x), self._log_stretch(np, x)

@@ -43,6 +43,11 @@ class Side(NamedTuple):
     specified: int  # real variables in specified blocks
     wisharts: tuple[tuple[Any, Any], ...]  # each matrix's degrees of freedom n and weight w
 
+    @property
+    def parameters(self) -> int:
+        """Those of one covariance matrix."""
+        return sum(part.parameters for part in self.components)
+
 
 @dataclass(frozen=True, eq=False)
 class Comparison:
@@ -169,8 +174,7 @@ def why_not_nested(inner: Model, outer: Model) -> str | None:
 
 def _same(wide: Side, narrow: Side) -> bool:
     """Whether two nested models have as many parameters."""
-    counts = (sum(part.parameters for part in side.components) for side in (wide, narrow))
-    return wide.wisharts == narrow.wisharts and len(set(counts)) == 1
+    return wide.wisharts == narrow.wisharts and wide.parameters == narrow.parameters
 
 
 def gamma_runs(alternative: Side, null: Side) -> Iterator[tuple[Any, int, int, Any, int]]:

@@ -76,8 +76,8 @@ def _restrictions(comparison: Comparison) -> Iterator[tuple[str, str]]:
             yield "equal means", "the groups have equal means"
         else:
             yield "given mean", f"the mean is {'the given vector' if np.any(null.mean) else 'zero'}"
-    wide, narrow = (sum(part.parameters for part in side.components) for side in comparison.sides)
-    if narrow < wide:
+    wide, narrow = comparison.sides
+    if narrow.parameters < wide.parameters:
         subject = "the" if null.pooled else "each group's"
         yield (
             short_words(null.covariance),

@@ -24,25 +24,23 @@ class HotellingResult(LRTResult):
     @property
     def t2(self) -> Values:
         """T-squared: ``n (1 / ratio - 1)``, for n error degrees of freedom."""
-        sizes = self._comparison.sizes
         with np.errstate(over="ignore"):
-            return unwrapped(np.asarray((sum(sizes) - len(sizes)) * np.expm1(-self._log_ratio)))
+            return unwrapped(np.asarray(self._error_df * np.expm1(-self._log_ratio)))
 
     @property
     def f_df(self) -> tuple[int, int]:
         """The degrees of freedom of `f`."""
-        sizes, p, parts = (
-            self._comparison.sizes,
-            self._comparison.p,
-            REAL_PARTS[self._comparison.field],
-        )
-        return parts * p, parts * (sum(sizes) - len(sizes) - p + 1)
+        p, parts = self._comparison.p, REAL_PARTS[self._comparison.field]
+        return parts * p, parts * (self._error_df - p + 1)
 
     @property
     def f(self) -> Values:
         """The multiple of `t2` that has an F distribution."""
-        sizes = self._comparison.sizes
-        return self.t2 / (sum(sizes) - len(sizes)) * self.f_df[1] / self.f_df[0]
+        return self.t2 / self._error_df * self.f_df[1] / self.f_df[0]
+
+    @property
+    def _error_df(self) -> int:
+        return int(sum(self._comparison.sizes)) - len(self._comparison.sizes)
 
     def _fields(self) -> dict[str, Any]:
         return super()._fields() | {"t2": self.t2, "f": self.f, "f_df": self.f_df}

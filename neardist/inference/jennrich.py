@@ -68,12 +68,10 @@ def jennrich(
     p, fewer = samples.p, correlation or method == "published"
     whole_number("the number of variables", p, 1 + fewer, p + 1)
     by_df = not correlation if modified is None else flag("modified", modified)
-    model = _Jennrich(
-        tuple(size - 1 for size in samples.sizes),
-        tuple(size - by_df for size in samples.sizes),
-        correlation,
-        _checked_pooled_root(samples, correlation, by_df),
-    )
+    dfs = tuple(size - 1 for size in samples.sizes)
+    weights = dfs if by_df else samples.sizes
+    pooled_root = _checked_pooled_root(samples, dfs, weights, correlation)
+    model = _Jennrich(dfs, weights, correlation, pooled_root)
     observed = float(model.statistic([group._root for group in samples.groups]))
     df = (len(samples.groups) - 1) * math.comb(p + 1 - fewer, 2)
     fields = provenance(samples)
@@ -140,7 +138,9 @@ def _pooled_root(roots: list[Array], weights: tuple[int, ...]) -> Array:
     return triangular_root(np.concatenate(parts, axis=-2))
 
 
-def _checked_pooled_root(samples: Samples[Summary], correlation: bool, by_df: bool) -> Array:
+def _checked_pooled_root(
+    samples: Samples[Summary], dfs: tuple[int, ...], weights: tuple[int, ...], correlation: bool
+) -> Array:
     sizes, least = samples.sizes, samples.p + len(samples.groups)
     if min(sizes) < 2 or sum(sizes) < least:
         raise InputError(
@@ -155,8 +155,8 @@ def _checked_pooled_root(samples: Samples[Summary], correlation: bool, by_df: bo
                 root, group._noise, samples.column_name, f" in group {samples.group_name(g)}"
             )
         noises.append(group._noise / (column_lengths(root) if correlation else 1))
-    scatters, dfs = [group._root for group in samples.groups], tuple(size - 1 for size in sizes)
-    upper = _pooled_root(_matrix_roots(scatters, dfs, correlation), dfs if by_df else sizes)
+    scatters = [group._root for group in samples.groups]
+    upper = _pooled_root(_matrix_roots(scatters, dfs, correlation), weights)
     for check in (require_variation, require_full_rank):
         check(upper, np.max(noises, axis=0), samples.column_name, " within the groups")
     return upper

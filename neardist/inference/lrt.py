@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from dataclasses import dataclass, replace
-from functools import cached_property, lru_cache
+from functools import cached_property
 from itertools import islice
 from typing import Any
 
@@ -15,9 +15,8 @@ from neardist._text import listing, probability_text
 from neardist._types import Array, Seed, Values
 from neardist.data.samples import Samples, summarize
 from neardist.data.summary import Summary
-from neardist.distributions.approximations import APPROXIMATIONS
-from neardist.distributions.base import Distribution
-from neardist.distributions.exact import ExactDistribution, beta_product
+from neardist.distributions.approximations import APPROXIMATIONS, law_for
+from neardist.distributions.exact import beta_product
 from neardist.errors import AccuracyError, InputError
 from neardist.hypotheses.comparison import Comparison, Hypothesis, compare_models
 from neardist.hypotheses.model import Model, as_model
@@ -263,13 +262,3 @@ def rao_log_pvalue(comparison: Comparison, log_ratio: Values) -> Values:
     root = math.sqrt((p * p * q * q - 4) / (p * p + q * q - 5)) if p * p + q * q > 5 else 1
     df = (n - (p - q + 1) / 2) * root - (p * q - 2) / 2
     return beta_product([(df / 2, p * q / 2)]).logsf(-log_ratio / root)
-
-
-def law_for(exact: ExactDistribution, method: str) -> Distribution:
-    """The law that a method other than simulation uses."""
-    return exact if method == "exact" else _approximation(exact, method)
-
-
-@lru_cache(maxsize=16)
-def _approximation(exact: ExactDistribution, method: str) -> Distribution:
-    return APPROXIMATIONS[method](exact)

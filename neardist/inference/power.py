@@ -10,10 +10,9 @@ from neardist._linalg import covariance_root
 from neardist._text import listing
 from neardist._types import Array, Seed
 from neardist.data.summary import Summary
-from neardist.distributions.approximations import APPROXIMATIONS
+from neardist.distributions.approximations import LAWS, law_for
 from neardist.errors import InputError
 from neardist.hypotheses.comparison import Comparison, Hypothesis, checked_sizes, compare_models
-from neardist.inference.lrt import law_for
 from neardist.inference.monte_carlo import Population
 from neardist.simulation.runner import Workers
 
@@ -97,7 +96,7 @@ def power(
         0.8
     """
     alpha = probability("alpha", alpha)
-    one_of("method", method, ("exact", *APPROXIMATIONS))
+    one_of("method", method, LAWS)
     population = _population(null, alternative, truth, means, checked_sizes(nobs), modified)
     comparison = population.comparison
     comparison.require_enough()

@@ -25,9 +25,10 @@ def read_matrix(grid: Grid, dialect: Dialect, nobs: int) -> Summary:
         raise InputError("The file holds no matrix of numbers.")
     body = [row for row in rows[start:] if _holds_numbers(row)]
     header = rows[start - 1].cells if start else []
-    if dialect.header or (_parts(body) is None and _parts(body[1:])):
+    parts = None if dialect.header else _parts(body)
+    if parts is None and ((parts := _parts(body[1:])) or dialect.header):
         header, body = body[0].cells, body[1:]  # names that are numbers
-    if (parts := _parts(body)) is None:
+    if parts is None:
         raise InputError(
             f"With {option('nobs')} the file must hold a square matrix or one triangle with its "
             f"diagonal, but its rows have {listing(len(_filled(row)) for row in body)} entries. "
