@@ -19,6 +19,7 @@ from scipy import stats
 from statsmodels.stats.multivariate import test_cov_spherical as chi2_sphericity
 
 import neardist as nd
+from neardist.cli.source import Source
 from neardist.data.datasets import dataset_path
 from neardist.hypotheses.comparison import _distribution
 from validation.page import table, write
@@ -229,6 +230,14 @@ def files():
             command(small),
             lambda: process(f"import pandas; pandas.read_csv({str(small)!r})"),
             command(large),
+        )
+        yield row(
+            "Reading and testing 1e6 x 20, imports done",
+            "`pandas.read_csv`, imports done",
+            2,
+            lambda: nd.sphericity(Source(str(small)).summaries()),
+            lambda: pd.read_csv(small),
+            8,
         )
     yield verdict(
         "`neardist sphericity` on 1e6 x 20, whole process",
