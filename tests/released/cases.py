@@ -1,0 +1,214 @@
+"""What is pinned of a release, and how it is observed. `record` and the tests both use this."""
+
+import contextlib
+import inspect
+import io
+import json
+import shlex
+
+import numpy as np
+import typer
+
+import neardist as nd
+from neardist.cli import app, main
+
+
+class Mirrored(nd.Structure):
+    """A user's structure, as the manual writes it."""
+
+    def __init__(self, p):
+        self.p = p
+
+    def project(self, matrix):
+        return (matrix + matrix[..., ::-1, ::-1]) / 2
+
+    def components(self):
+        return [((self.p + 1) // 2, 1, 1), (self.p // 2, 1, 1)]
+
+
+def laws():
+    exact = nd.null_distribution(nd.Spherical(4), nobs=9)
+    return {
+        "exact": exact,
+        "specified": nd.null_distribution(nd.Specified(np.eye(2)), nobs=7, modified=False),
+        "scaled exact": exact / 8,
+        "wilks": nd.wilks_lambda(3, 12, 3),
+        "ratio": nd.beta_product([(2, 1.5), (3, 1)]).exp_negative(),
+        "scaled ratio": 3 * nd.wilks_lambda(2, 9, 3).exp_negative(),
+        "gig": nd.GIG([2, 1], [1, "5/2"]),
+        "gnig": nd.GNIG([2], [3], 0.5, 1),
+        "mixture": nd.Mixture([nd.GIG([1], [1]), nd.GIG([3], [2])], [0.25, 0.75]),
+        "near-exact": nd.near_exact(exact, 4),
+        "box series": nd.box_series(exact),
+        "box f": nd.box_f(exact),
+        "box f, second branch": nd.box_f(nd.null_distribution(nd.Unstructured(1), nobs=[5, 5])),
+    }
+
+
+def structures():
+    sigma = [[2, 1], [1, 3]]
+    return {
+        "unstructured": nd.Unstructured(3),
+        "diagonal": nd.Diagonal(3),
+        "spherical": nd.Spherical(3),
+        "compound symmetric": nd.CompoundSymmetric(4),
+        "circular": nd.Circular(5),
+        "given": nd.Specified(sigma),
+        "proportional": nd.Proportional(sigma),
+        "blocks": nd.BlockDiagonal(nd.Spherical(2), nd.Specified(sigma), nd.Circular(4)),
+        "block pattern": nd.BlockPattern(nd.CompoundSymmetric(3), nd.Unstructured(2)),
+        "pattern": nd.Pattern([[1, 2, 3], [2, 4, 2], [3, 2, 1]]),
+        "invariant": nd.Invariant([[1, 0, 3, 2]]),
+        "closure": nd.Pattern([[1, 2, 0], [2, 1, 2], [0, 2, 1]]).closure(),
+        "a user's": Mirrored(5),
+    }
+
+
+def results():
+    iris, heads = nd.load_dataset("iris"), nd.load_dataset("frets")
+    rng = np.random.default_rng(1)
+    return {
+        "box_m": nd.box_m(iris, groups="species"),
+        "manova": nd.manova(iris, groups="species"),
+        "sphericity": nd.sphericity(heads, method="near-exact"),
+        "independence": nd.independence(heads, [2, 2], method="f"),
+        "monte carlo": nd.compound_symmetry(heads, method="monte-carlo", replicates=49, rng=1),
+        "chain": nd.lrt(heads, nd.Spherical(), chain=[nd.Circular(), nd.CompoundSymmetric()]),
+        "given mean": nd.lrt(heads, nd.Model(Mirrored(4), mean=[185, 150, 184, 150])),
+        "complex": nd.sphericity(rng.normal(size=(9, 3)) + 1j * rng.normal(size=(9, 3))),
+        "stack": nd.sphericity(rng.normal(size=(3, 8, 2))),
+        "hotelling": nd.hotelling([heads["l1", "b1"], heads["l2", "b2"]], paired=True),
+        "mauchly": nd.mauchly(heads),
+        "mauchly by term": nd.mauchly(rng.normal(size=(12, 6)), within={"a": 2, "b": 3}),
+        "jennrich": nd.jennrich(iris, groups="species"),
+        "vector_variance": nd.vector_variance(iris, groups="species", replicates=49, rng=1),
+        "dependent": nd.dependent_covariances(heads, 2, replicates=49, rng=1),
+    }
+
+
+def others():
+    exact, heads = nd.null_distribution(nd.Spherical(3), nobs=9), nd.load_dataset("frets")
+    return {
+        "unsized": nd.BlockDiagonal(nd.Spherical(2), nd.Diagonal()),
+        "model": nd.Model(nd.Circular(4), pooled=False, mean=[1, 2, 3, 4]),
+        "summary": nd.Summary([[2, 1], [1, 3]], 10, [1, 2], columns=["a", "b"]),
+        "summary of rows": nd.Summary.from_data(heads),
+        "product": exact.gamma_product,
+        "factors": nd.GammaProduct([(2, 1, 1), (3, 1, -1)], [(1, 2)]).powers,
+        "interval": exact.certify(5, digits=10),
+        "accuracy": nd.compare(exact, {"bartlett": nd.bartlett(exact)}),
+        "explanation": nd.explain(nd.Circular(4)),
+        "formulas": nd.formulas(nd.Diagonal(3)),
+        "check": nd.check_structure(nd.Circular(3), replicates=200),
+        "epsilons": nd.epsilons(heads),
+        "epsilons by term": nd.epsilons(heads, within={"a": 2, "b": 2}),
+        "power": nd.power(nd.Diagonal(), [[1, 0.5], [0.5, 1]], nobs=9, replicates=99, rng=1),
+        "simulated": nd.simulate_null(nd.Spherical(2), nobs=6, replicates=40, repeats=2, rng=1),
+        "error": nd.InputError("words"),
+    }
+
+
+def objects():
+    return laws() | structures() | results() | others()
+
+
+def observed(thing):
+    """What a user can see of an object, as plain data. Looking fills its caches, too."""
+    seen = {}
+    if isinstance(thing, nd.Distribution):
+        x = thing.median()
+        seen = {"values": [x, thing.sf(x / 2), thing.pdf(x), float(thing.cdf(x / 3, dps=20))]}
+    if isinstance(thing, nd.ExactDistribution):
+        seen["limit"] = nd.chi2_limit(thing).mean()
+    if isinstance(thing, nd.Structure) and thing.p:
+        matrix = np.eye(thing.p) + 1 / (1 + np.add.outer(*[np.arange(thing.p)] * 2))
+        seen = {"fit": thing.project(matrix), "components": thing.components()}
+    if isinstance(thing, nd.LRTResult):
+        seen = {"estimate": np.abs(thing.estimate), "mean": thing.null_distribution.mean()}
+    if isinstance(thing, nd.Summary):
+        seen = {"cov": thing.cov, "mean": thing.mean, "test": nd.hotelling(thing).pvalue}
+    for name in ("betas", "statistics", "lower", "upper"):
+        if hasattr(thing, name):
+            seen[name] = getattr(thing, name)
+    if hasattr(thing, "to_dict"):
+        seen["dict"] = thing.to_dict()
+    if not hasattr(thing, "lower"):  # an interval is pinned by its ends, not by their rounding
+        seen["repr"] = repr(thing)
+    return json.loads(json.dumps(seen, default=_plain))
+
+
+def _plain(value):
+    if isinstance(value, np.ndarray):
+        return value.tolist()
+    return float(value) if hasattr(value, "_mpf_") else str(value)
+
+
+def parameters(function):
+    """Name, kind and default of each public parameter."""
+    return [
+        [p.name, p.kind.name, None if p.default is p.empty else repr(p.default)]
+        for p in inspect.signature(function).parameters.values()
+        if not p.name.startswith("_")
+    ]
+
+
+def interface(returned):
+    """Each public name, and each member of a public class or of a `returned` object's class."""
+    public = {name: getattr(nd, name) for name in nd.__all__ if name != "plots"}
+    public |= {f"plots.{name}": getattr(nd.plots, name) for name in nd.plots.__all__}
+    found = {}
+    for name, value in public.items():
+        is_error = isinstance(value, type) and issubclass(value, Exception)
+        found[name] = None if is_error else parameters(value)
+    classes = {name: value for name, value in public.items() if isinstance(value, type)}
+    classes |= {f"<{name}>": type(thing) for name, thing in returned.items()}
+    for name, kind in classes.items():
+        for member in [*dir(kind), *getattr(kind, "__dataclass_fields__", ())]:
+            value = getattr(kind, member, None)
+            ours = str(getattr(value, "__module__", None)).startswith("neardist")
+            if not member.startswith("_") and (ours or not callable(value)):
+                found[f"{name}.{member}"] = parameters(value) if inspect.isfunction(value) else None
+    return found
+
+
+def flags():
+    """Each spelling of the options of each command: is it required, repeatable, a switch?"""
+    found = {}
+    for name, command in typer.main.get_command(app.app).commands.items():
+        found[name] = {
+            spelling: [option.required, option.multiple, getattr(option, "is_flag", False)]
+            for option in command.params
+            for spelling in (*option.opts, *option.secondary_opts)
+        }
+    return found
+
+
+LINES = [
+    "sphericity frets.csv",
+    "independence frets.csv --sizes 2,2 --method bartlett",
+    "compound-symmetry frets.csv --columns l1,l2 --unmodified",
+    "circularity frets.csv --method monte-carlo --replicates 99 --seed 1",
+    "covariance-equals frets.csv --columns l1,l2 --sigma0 '100,50;50,100'",
+    "box-m iris.csv --by species",
+    "box-m frets.csv --periods 2",
+    "manova penguins.csv --by species,sex --columns bill_length_mm,body_mass_g --where year=2007",
+    "hotelling frets.csv --paired",
+    "hotelling frets.csv --mean 185,150,184,150",
+    "lrt frets.csv --null 'unstructured(2) + spherical(2)'",
+    "jennrich iris.csv --by species --kind correlation",
+    "vector-variance iris.csv --by species --replicates 99 --seed 1",
+    "dependent-covariances frets.csv --k 2 --replicates 99 --seed 1",
+    "mauchly frets.csv",
+    "mauchly frets.csv --within son=2,measure=2",
+    "epsilons frets.csv",
+    "table spherical --p 2:3 --nobs 3:9:3 --ratio",
+    "compare 'spherical(2)' --nobs 15",
+    "explain 'unstructured(2) + circular(4)'",
+    "power diagonal --truth '1,0.5;0.5,1' --nobs 10,20 --replicates 200 --seed 1",
+]
+
+
+def output(line):
+    with contextlib.redirect_stdout(io.StringIO()) as stream, contextlib.suppress(SystemExit):
+        main([*shlex.split(line), "--json"])
+    return json.loads(stream.getvalue())
