@@ -3,15 +3,16 @@
 import importlib
 import numbers
 import reprlib
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Hashable, Sequence
+from contextlib import suppress
 from decimal import Decimal
 from fractions import Fraction
 from types import ModuleType
-from typing import Any
+from typing import cast
 
 import numpy as np
 
-from neardist._types import Array, Precise, Seed, Values
+from neardist._types import Array, Matrix, Precise, Seed, Values
 from neardist.errors import InputError
 
 _LARGEST_EXPONENT = 10_000  # of a decimal that is turned into a fraction
@@ -30,20 +31,24 @@ def flag(name: str, value: object) -> bool:
     return bool(value)
 
 
-def whole_number(name: str, value: Any, least: int, most: int) -> int:
+def whole_number(name: str, value: object, least: int, most: int) -> int:
     """Accept an integer, or a float such as ``1e9`` that is one, from `least` to `most`."""
-    if type(value) is not int:
-        real = isinstance(value, numbers.Real) and not isinstance(value, bool)
-        if not real or not abs(value) < np.inf or value != int(value):
-            raise InputError(f"{_named(name, reprlib.repr(value))} must be a whole number.")
-        value = int(value)
-    if value < least:
-        raise InputError(f"{_named(name, value)} must be at least {least}.")
-    if value > most:
+    number = value if type(value) is int else _whole(name, value)
+    if number < least:
+        raise InputError(f"{_named(name, number)} must be at least {least}.")
+    if number > most:
         raise InputError(
-            f"{_named(name, f'{Decimal(value):,.16g}')} is past the limit of {most:,}."
+            f"{_named(name, f'{Decimal(number):,.16g}')} is past the limit of {most:,}."
         )
-    return int(value)
+    return number
+
+
+def _whole(name: str, value: object) -> int:
+    if isinstance(value, numbers.Real) and not isinstance(value, bool):
+        with suppress(ValueError, OverflowError):  # NaN and infinity
+            if value == (number := int(cast(float, value))):
+                return number
+    raise InputError(f"{_named(name, reprlib.repr(value))} must be a whole number.")
 
 
 def _named(name: str, value: object) -> str:
@@ -51,7 +56,7 @@ def _named(name: str, value: object) -> str:
     return f"{name[0].upper()}{name[1:]}, {value}," if " " in name else f"{name}={value}"
 
 
-def probability(name: str, value: Any) -> float:
+def probability(name: str, value: object) -> float:
     """Accept a number strictly between 0 and 1."""
     if not isinstance(value, numbers.Real) or not 0 < float(value) < 1:
         raise InputError(f"{name}={reprlib.repr(value)} must lie strictly between 0 and 1.")
@@ -64,7 +69,7 @@ def rational(value: Precise) -> Fraction:
     return Fraction((-1) ** sign * int(mantissa)) * Fraction(2) ** int(exponent)
 
 
-def fraction(name: str, value: Any) -> Fraction:
+def fraction(name: str, value: object) -> Fraction:
     """Read a finite number exactly. A float has its binary value; the string "0.1" is 1/10."""
     if isinstance(value, Fraction):
         return value
@@ -73,7 +78,7 @@ def fraction(name: str, value: Any) -> Fraction:
             return Fraction(int(value.numerator), int(value.denominator))
         if isinstance(value, float | np.floating):
             return Fraction(*value.as_integer_ratio())
-        if hasattr(value, "_mpf_") and abs(value) < np.inf:
+        if hasattr(value, "_mpf_") and abs(cast(Precise, value)) < np.inf:
             _, _, exponent, _ = value._mpf_
             if abs(exponent) <= 4 * _LARGEST_EXPONENT:
                 return rational(value)
@@ -95,7 +100,7 @@ def positive_fraction(name: str, value: object) -> Fraction:
     return exact
 
 
-def numeric_array(name: str, value: Any) -> Array:
+def numeric_array(name: str, value: object) -> Array:
     """Convert to float64 or complex128. Masked entries and None become NaN."""
     try:
         array = np.asarray(value)
@@ -109,7 +114,7 @@ def numeric_array(name: str, value: Any) -> Array:
     return array if mask is None else np.where(mask, np.nan, array)
 
 
-def finite_array(name: str, value: Any) -> Array:
+def finite_array(name: str, value: object) -> Array:
     array = numeric_array(name, value)
     if not np.isfinite(array).all():
         where = tuple(map(int, np.argwhere(~np.isfinite(np.atleast_1d(array)))[0]))
@@ -137,36 +142,40 @@ def optional_module(module: str, extra: str) -> ModuleType:
         ) from error
 
 
-def rows_of(name: str, rows: Any, form: str, *lengths: int) -> list[tuple[Any, ...]]:
+def rows_of(name: str, rows: object, form: str, *lengths: int) -> list[tuple[object, ...]]:
     """Check that an argument is a list of tuples of the right length."""
-    try:
-        tuples = [() if isinstance(row, str) else tuple(row) for row in rows]
+    if np.iterable(rows):
+        tuples = [tuple(as_list(row)) for row in rows]
         if all(len(row) in lengths for row in tuples):
             return tuples
-    except TypeError:
-        pass
     raise InputError(f"{name}={reprlib.repr(rows)} must be a list of tuples {form}.")
 
 
-def real_array(name: str, value: Any) -> Array:
+def as_list(names: object) -> list[Hashable]:
+    """One name or several, as a list."""
+    return list(names) if np.iterable(names) and not isinstance(names, str) else [names]
+
+
+def real_array(name: str, value: object) -> Array:
     array = numeric_array(name, value)
     if array.dtype.kind == "c":
         raise InputError(f"{name}={reprlib.repr(value)} must be real.")
     return array
 
 
-def unwrapped(array: Array) -> Values:
-    """A Python number in place of an array without axes."""
+def unwrapped(values: Values) -> Values:
+    """A Python number in place of a NumPy number or an array without axes."""
+    array = np.asarray(values)
     return array.item() if array.ndim == 0 else array
 
 
-def labels_of(value: Any) -> tuple[str, ...]:
+def labels_of(value: object) -> tuple[str, ...]:
     """The column names of a frame, or the index of a pandas vector; else nothing."""
     labels = getattr(value, "columns", getattr(value, "index", None))
     return tuple(map(str, labels)) if np.iterable(labels) else ()
 
 
-def in_order(value: Any, columns: Sequence[str] | None) -> Any:
+def in_order(value: Matrix, columns: Sequence[str] | None) -> Matrix:
     """A vector or a square matrix in the order of these columns, if it is labelled by them."""
     names = labels_of(value)
     if not columns or not set(columns) <= set(names):
@@ -175,7 +184,7 @@ def in_order(value: Any, columns: Sequence[str] | None) -> Any:
     return array[np.ix_(*[order] * array.ndim)] if set(array.shape) == {len(names)} else value
 
 
-def resolution(values: Any) -> float:
+def resolution(values: object) -> float:
     """The relative spacing of an array's numbers: coarser than a double's for float32."""
     dtype = np.asarray(values).dtype
     return float(np.finfo(dtype if dtype.kind in "fc" and dtype.itemsize <= 8 else float).eps)

@@ -5,8 +5,6 @@ centred data themselves. A root has the range of the data, not of their squares,
 overflows nor underflows; and it keeps twice the digits of A when columns are nearly collinear.
 """
 
-from typing import Any
-
 import numpy as np
 
 from neardist._checks import finite_array, resolution
@@ -109,7 +107,7 @@ def whiten(rows: Array, upper: Array) -> Array:
     return np.moveaxis(solved, (0, 1), (-1, -2))
 
 
-def covariance_root(name: str, value: Any, *, definite: bool) -> tuple[Array, Array]:
+def covariance_root(name: str, value: object, *, definite: bool) -> tuple[Array, Array]:
     """Check a covariance matrix that a user gave; return it, read-only, and its triangular root."""
     matrix = np.atleast_2d(finite_array(name, value))
     p = len(matrix)

@@ -1,10 +1,11 @@
 """Polynomials in fractions or mpmath numbers, as their coefficients from the constant up."""
 
 from collections.abc import Sequence
-from typing import Any
+
+from neardist._types import Precise
 
 
-def horner(coefficients: Sequence[Any], x: Any) -> Any:
+def horner(coefficients: Sequence[Precise], x: Precise) -> Precise:
     """p(x)."""
     total = 0 * x
     for coefficient in reversed(coefficients):
@@ -12,7 +13,7 @@ def horner(coefficients: Sequence[Any], x: Any) -> Any:
     return total
 
 
-def taylor_shift(coefficients: Sequence[Any], by: Any) -> list[Any]:
+def taylor_shift(coefficients: Sequence[Precise], by: Precise) -> list[Precise]:
     """The coefficients of p(x + by)."""
     shifted = list(coefficients)
     for start in range(len(shifted) - 1):

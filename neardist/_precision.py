@@ -10,13 +10,12 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from fractions import Fraction
 from functools import cache
-from typing import Any
 
 import numpy as np
 
 from neardist import _limits
 from neardist._checks import fraction, whole_number
-from neardist._types import Context, Precise, Values
+from neardist._types import Context, Precise
 
 _LOCK = threading.RLock()
 
@@ -37,7 +36,7 @@ def working_precision(digits: int) -> Iterator[Context]:
             yield ctx
 
 
-def precise(ctx: Context, value: Any) -> Precise:
+def precise(ctx: Context, value: object) -> Precise:
     """Bring a number into the context. A float is taken at its exact binary value."""
     if isinstance(value, Fraction):
         return ctx.mpf(value.numerator) / value.denominator
@@ -61,7 +60,7 @@ def checked_digits(dps: object) -> int:
     return whole_number("dps", dps, 1, _limits.DIGITS)
 
 
-def to_digits(function: Callable[[Context], Precise], dps: object) -> Values:
+def to_digits(function: Callable[[Context], Precise], dps: object) -> Precise:
     """Compute one real number: a float, or with `dps` an ``mpf``."""
     digits = 17 if dps is None else checked_digits(dps)
     with working_precision(digits + 30) as ctx:
@@ -70,19 +69,18 @@ def to_digits(function: Callable[[Context], Precise], dps: object) -> Values:
 
 
 def elementwise(
-    function: Callable[[Context, Precise, int], Precise], name: str, values: Any, dps: object
-) -> Values:
+    function: Callable[[Context, Precise, int], Precise], name: str, values: object, dps: object
+) -> Precise:
     """Apply ``function(ctx, value, digits)`` to a real number, a string or an array of them.
 
     Each argument enters with all its digits and more, for a far tail magnifies their rounding.
     """
     digits = checked_digits(dps)
 
-    def one(value: Any) -> Precise:
+    def one(value: Precise) -> Precise:
         number = float(value) if _is_infinite_or_nan(value) else fraction(name, value)
-        bits = (
-            0 if isinstance(number, float) else max(map(int.bit_length, number.as_integer_ratio()))
-        )
+        parts = (0,) if isinstance(number, float) else number.as_integer_ratio()
+        bits = max(map(int.bit_length, parts))
         with working_precision(digits + 30 + bits // 3) as ctx:
             return exported(function(ctx, precise(ctx, number), digits), digits)
 
@@ -93,7 +91,6 @@ def elementwise(
     return results[()]
 
 
-def _is_infinite_or_nan(value: Any) -> bool:
-    return (isinstance(value, float | np.floating) or hasattr(value, "_mpf_")) and not (
-        abs(value) < math.inf
-    )
+def _is_infinite_or_nan(value: Precise) -> bool:
+    is_binary = isinstance(value, float | np.floating) or hasattr(value, "_mpf_")
+    return is_binary and not abs(value) < math.inf

@@ -2,15 +2,17 @@
 
 import math
 from collections.abc import Iterable, Sequence
+from typing import SupportsFloat
 
 
-def probability_text(log_probability: float, digits: int = 4) -> str:
+def probability_text(logarithm: SupportsFloat, digits: int = 4) -> str:
     """Print a probability from its natural log, so that a tiny one never shows as 0.
 
     Examples:
         >>> probability_text(math.log(0.05)), probability_text(-8313.57, digits=2)
         ('0.05', '2.9e-3611')
     """
+    log_probability = float(logarithm)
     if log_probability > -700 or log_probability == -math.inf:
         return f"{math.exp(log_probability):.{digits}g}"
     exponent, rest = divmod(log_probability / math.log(10), 1)

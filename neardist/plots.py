@@ -4,31 +4,33 @@ They need the ``plot`` extra.
 """
 
 import math
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from neardist._checks import one_of, optional_module
 from neardist._linalg import diagonal
 from neardist._text import probability_text
-from neardist._types import Array
-from neardist.distributions.approximations import APPROXIMATIONS
-from neardist.distributions.base import Distribution
+from neardist._types import Array, Json
+from neardist.distributions.by_name import APPROXIMATIONS
 from neardist.distributions.delta import delta
+from neardist.distributions.distribution import Distribution
 from neardist.distributions.exact import ExactDistribution, checked_exact
-from neardist.distributions.near_exact import near_exact
+from neardist.distributions.near_exact.build import near_exact
 from neardist.errors import AccuracyError, InputError
-from neardist.hypotheses.classical import Unstructured
-from neardist.hypotheses.model import Model
-from neardist.inference.likelihood import fit
-from neardist.inference.lrt import LRTResult
-from neardist.inference.power import Power
-from neardist.inference.vector_variance import VectorVarianceResult
+from neardist.hypotheses.resolved import Resolved
+from neardist.hypotheses.structures.classical import Unstructured
+from neardist.inference.likelihood_ratio.analysis import Analysis
+from neardist.inference.likelihood_ratio.result import LRTResult, analysis_of
+from neardist.inference.likelihood_ratio.statistic import fit
+from neardist.inference.other_tests.vector_variance import VectorVarianceResult
+from neardist.inference.planning.power import Power
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+    from matplotlib.image import AxesImage
 
 __all__ = [
     "approximation_error",
@@ -48,7 +50,7 @@ _NAMES = {
     "f": "Box's F",
     "near-exact": "near-exact",
 }
-_LITERAL: dict[str, Any] = {"parse_math": False, "usetex": False}  # for the user's own words
+_LITERAL: dict[str, Json] = {"parse_math": False, "usetex": False}  # for the user's own words
 _MOST_TICKS = 30
 
 Approximations = Iterable[str] | Mapping[str, Distribution]
@@ -70,33 +72,25 @@ def null_density(
         ax: Where to draw.
     """
     if isinstance(source, LRTResult):
-        dist = _single(source)._comparison.distribution
-        observed = source.statistic if observed is None else observed
+        dist = _single(source).comparison.distribution
+        observed = float(source.statistic) if observed is None else observed
     else:
         dist = checked_exact(source)
     laws, ax = list(_laws(dist, approximations)), _axes(ax)
     every = [dist, *(law for _, law, _ in laws)]
     low, high = min(law.ppf(1e-4) for law in every), max(law.isf(1e-4) for law in every)
     if observed is not None and low - (high - low) < observed < high + (high - low):
-        low, high = (
-            min(low, observed - 0.03 * (high - low)),
-            max(high, observed + 0.03 * (high - low)),
-        )
+        margin = 0.03 * (high - low)
+        low, high = min(low, observed - margin), max(high, observed + margin)
     x = np.linspace(max(low, high / 400), high, 400)
-    ax.plot(
-        x, density := dist.pdf(x), color="black", linewidth=2, label="exact" + _p(dist, observed)
-    )
+    density = dist.pdf(x)
+    ax.plot(x, density, color="black", linewidth=2, label="exact" + _p(dist, observed))
     for name, law, colour in laws:
-        ax.plot(
-            x, _or_nan(law.pdf, x), color=colour, linestyle="--", label=name + _p(law, observed)
-        )
+        ax.plot(x, _or_nan(law.pdf, x), "--", color=colour, label=name + _p(law, observed))
     if observed is not None and low <= observed <= high:
-        ax.fill_between(
-            x, density, where=list(x >= observed), color="black", alpha=0.2, linewidth=0
-        )
-        ax.axvline(
-            observed, color="black", linewidth=1, linestyle=":", label=f"observed, {observed:.5g}"
-        )
+        beyond, label = list(x >= observed), f"observed, {observed:.5g}"
+        ax.fill_between(x, density, where=beyond, color="black", alpha=0.2, linewidth=0)
+        ax.axvline(observed, color="black", linewidth=1, linestyle=":", label=label)
     elif observed is not None:
         side = "right" if observed > high else "left"
         ax.plot([], [], " ", label=f"observed, {observed:.5g}, is far to the {side}")
@@ -136,9 +130,8 @@ def delta_by_moments(
     ax, counts = _axes(ax), list(moments)
     ax.set_xticks(counts)
     if near_exact(dist, 0).is_exact:
-        ax.text(
-            0.5, 0.5, "This law is exactly a GIG: Delta is 0.", ha="center", transform=ax.transAxes
-        )
+        words = "This law is exactly a GIG: Delta is 0."
+        ax.text(0.5, 0.5, words, ha="center", transform=ax.transAxes)
         return _finished(ax, "moments matched", "Delta")
     for index, rate in enumerate(rates):
         deltas = [delta(dist, near_exact(dist, count, rate)) for count in counts]
@@ -155,14 +148,14 @@ def covariance_fit(
     alike. `group` picks one group, by number; by default the pooled matrix is shown, or, where the
     test compares the groups' matrices, that of the group farthest from its fit.
     """
-    comparison, samples = _single(result)._comparison, result._samples
+    analysis = _single(result)
+    comparison, samples = analysis.comparison, analysis.samples
     if axes is None:
-        axes = optional_module("matplotlib.pyplot", "plot").subplots(
-            1, 2, figsize=(9, 4), layout="constrained"
-        )[1]
+        pyplot = optional_module("matplotlib.pyplot", "plot")
+        _, axes = pyplot.subplots(1, 2, figsize=(9, 4), layout="constrained")
     pooled = comparison.alternative.pooled and group is None
-    free = Model(Unstructured(comparison.p), pooled=pooled)
-    weights = (sum(comparison.weights),) if pooled else free._residual_df(comparison.sizes)
+    free = Resolved(Unstructured(comparison.p), pooled, "free", comparison.field)
+    weights = (sum(comparison.weights),) if pooled else free.residual_df(comparison.sizes)
     if group is not None and group not in range(len(comparison.sizes)):
         raise InputError(f"group={group!r} must be from 0 to {len(comparison.sizes) - 1}.")
     shape = (-1, comparison.p, comparison.p)
@@ -173,9 +166,8 @@ def covariance_fit(
     index = int(np.abs(sample - fitted).sum(axis=(1, 2)).argmax()) if group is None else group
     title = "Sample" if pooled else f"Group {samples.group_name(index)}"
     limit = max(1, np.abs(sample[index]).max())
-    for ax, matrix, heading in zip(
-        axes, (sample, fitted), (title, "Fit under the null"), strict=True
-    ):
+    panels = (sample, title), (fitted, "Fit under the null")
+    for ax, (matrix, heading) in zip(axes, panels, strict=True):
         image = _heat_map(ax, matrix[index], limit, samples.columns)
         ax.set_title(heading, **_LITERAL)
     axes[1].figure.colorbar(image, ax=list(axes), shrink=0.8, label="covariance over fitted s.d.s")
@@ -192,19 +184,14 @@ def power_curves(
         ax: Where to draw.
     """
     ax = _axes(ax)
-    for index, (name, points) in enumerate(
-        curves.items() if isinstance(curves, Mapping) else [("", curves)]
-    ):
+    named = curves if isinstance(curves, Mapping) else {"": curves}
+    for index, (name, points) in enumerate(named.items()):
         if not points or not all(isinstance(point, Power) for point in points):
             raise InputError("A power curve must be a list of results of neardist.power.")
         points = sorted(points, key=lambda point: np.sum(point.nobs))
-        sizes, errors = (
-            [np.sum(point.nobs) for point in points],
-            [2 * p.standard_error for p in points],
-        )
-        ax.errorbar(
-            sizes, points, errors, marker="o", markersize=4, color=_colour(index), label=name
-        )
+        sizes = [np.sum(point.nobs) for point in points]
+        errors = [2 * point.standard_error for point in points]
+        ax.errorbar(sizes, points, errors, fmt="o-", ms=4, color=_colour(index), label=name)
         ax.axhline(points[0].alpha, color="grey", linewidth=0.8, linestyle=":")
     ax.set_ylim(0, 1.02)
     return _finished(ax, "observations in all", "power")
@@ -217,42 +204,36 @@ def stability_chart(result: VectorVarianceResult, *, ax: "Axes | None" = None) -
     ax, scores, limit = _axes(ax), result.statistics, result.critical_value
     x, outside = np.arange(1, len(scores) + 1), np.abs(scores) > limit
     if math.isfinite(limit):
-        ax.axhspan(
-            -limit,
-            limit,
-            color=_COLOURS[1],
-            alpha=0.12,
-            linewidth=0,
-            label="limits of the overall 5% test",
-        )
+        label = "limits of the overall 5% test"
+        ax.axhspan(-limit, limit, color=_COLOURS[1], alpha=0.12, linewidth=0, label=label)
     ax.axhline(0, color="grey", linewidth=0.8)
     ax.plot(x, scores, "o-", color="black", markersize=4, linewidth=1)
     ax.plot(x[outside], scores[outside], "o", color=_COLOURS[0])
     labels = [label.removeprefix("period ") for label in result.groups or map(str, x)]
     every = math.ceil(len(x) / _MOST_TICKS)
-    ax.set_xticks(
-        x[::every], labels[::every], rotation=45 * (max(map(len, labels)) > 8), **_LITERAL
-    )
+    rotation = 45 if max(map(len, labels)) > 8 else 0
+    ax.set_xticks(x[::every], labels[::every], rotation=rotation, **_LITERAL)
     ax.margins(y=0.2)
     return _finished(ax, "period or group", "vector variance, in standard deviations")
 
 
-def _heat_map(ax: "Axes", matrix: Array, limit: float, names: Sequence[str] | None) -> Any:
+def _heat_map(ax: "Axes", matrix: Array, limit: float, names: Sequence[str] | None) -> "AxesImage":
     image = ax.imshow(matrix, cmap="RdBu_r", vmin=-limit, vmax=limit)
     if (p := len(matrix)) <= _MOST_TICKS:
         labels = list(names or map(str, range(1, p + 1)))
         ax.set_xticks(range(p), labels, rotation=45, ha="right", rotation_mode="anchor", **_LITERAL)
         ax.set_yticks(range(p), labels, **_LITERAL)
-    for (i, j), value in np.ndenumerate(matrix) if p <= 8 else ():
-        colour = "white" if abs(value) > 0.6 * limit else "black"
-        ax.text(j, i, f"{value:.2f}", ha="center", va="center", color=colour, fontsize=8)
+    if p <= 8:
+        for (i, j), value in np.ndenumerate(matrix):
+            colour = "white" if abs(value) > 0.6 * limit else "black"
+            ax.text(j, i, f"{value:.2f}", ha="center", va="center", color=colour, fontsize=8)
     return image
 
 
-def _single(result: LRTResult) -> LRTResult:
+def _single(result: LRTResult) -> Analysis:
     if not isinstance(result, LRTResult) or np.ndim(result.statistic) or not result.df:
         raise InputError("This picture needs one likelihood ratio test with something to test.")
-    return result
+    return analysis_of(result)
 
 
 def _laws(
@@ -268,7 +249,7 @@ def _laws(
             yield _NAMES[method], APPROXIMATIONS[method](dist), _colour(list(_NAMES).index(method))
 
 
-def _or_nan(function: Any, x: Array) -> Array:
+def _or_nan(function: Callable[[float], float], x: Array) -> Array:
     values = np.full(len(x), np.nan)
     for index, point in enumerate(x.tolist()):
         with suppress(AccuracyError):

@@ -8,6 +8,7 @@ import mpmath
 import numpy as np
 
 import neardist as nd
+from neardist.distributions.distribution import kernel_of
 from neardist.hypotheses.comparison import compare_models
 from tests.support import law_of, reference
 from validation.page import table, write
@@ -98,9 +99,9 @@ def errors_of(law, rng):
         rng.random() < 0.6,
         -math.exp(rng.uniform(math.log(math.log(2)), math.log(3000 * math.log(10)))),
     )
-    x = law._quantile(log_q, upper)  # the public `isf` cannot take a float below 1e-308
+    x = kernel_of(law).quantile(log_q, upper)  # the public `isf` cannot take a float below 1e-308
     while x < 1e-300:  # with few degrees of freedom, no double is that far into the lower tail
-        x = law._quantile(log_q := log_q / 2, upper)
+        x = kernel_of(law).quantile(log_q := log_q / 2, upper)
     kind = "sf" if upper else "cdf"
     tail, density = (float(getattr(law, f"log{name}")(x)) for name in (kind, "pdf"))
     assert "_inverter" not in vars(law), "double precision fell back on mpmath"

@@ -20,8 +20,9 @@ from statsmodels.stats.multivariate import test_cov_spherical as chi2_sphericity
 
 import neardist as nd
 from neardist.cli.source import Source
-from neardist.data.datasets import dataset_path
-from neardist.hypotheses.comparison import _distribution
+from neardist.distributions.distribution import kernel_of
+from neardist.files.datasets import dataset_path
+from neardist.hypotheses.one_formula import exact_law
 from validation.page import table, write
 
 RNG = np.random.default_rng(0)
@@ -66,12 +67,12 @@ def verdict(work, ours, beside, theirs, ratio, target):
 
 
 def fresh(p, nobs):
-    _distribution.cache_clear()
+    exact_law.cache_clear()
     return nd.null_distribution(nd.Spherical(p), nobs=nobs)
 
 
 def uncached(test, *arguments, **keywords):
-    return lambda: (_distribution.cache_clear(), test(*arguments, **keywords))
+    return lambda: (exact_law.cache_clear(), test(*arguments, **keywords))
 
 
 def one_p_value(p, nobs):
@@ -83,7 +84,7 @@ def one_p_value(p, nobs):
         "The same, the first near that x",
         "statsmodels",
         4,
-        lambda: (law._contours.clear(), law.sf(x)),
+        lambda: (kernel_of(law).contours.clear(), law.sf(x)),
         peer,
     )
     yield row(
@@ -106,7 +107,7 @@ def other_laws():
 
     def first(law):
         x = law.isf(0.05)
-        return lambda: (law._contours.clear(), law.sf(x))
+        return lambda: (kernel_of(law).contours.clear(), law.sf(x))
 
     for name, law in laws.items():
         yield row(

@@ -15,7 +15,7 @@ def main(arguments: Sequence[str] | None = None) -> NoReturn:
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")
     try:
-        from neardist.cli.app import app
+        from .app import app
 
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", ReliabilityWarning)  # the report has it as a note
@@ -38,7 +38,7 @@ def main(arguments: Sequence[str] | None = None) -> NoReturn:
 
 
 def _fail(error: object, status: int) -> NoReturn:
-    from neardist.cli.output import printable
+    from neardist.reports.layout import printable
 
     print(f"neardist: {printable(str(error))}", file=sys.stderr)
     sys.exit(status)

@@ -5,8 +5,8 @@ from typing import Annotated
 import typer
 
 from neardist import __version__
-from neardist.cli import data_commands, repeated_commands, theory_commands
-from neardist.cli.options import with_option_groups
+from . import data_commands, repeated_commands, theory_commands
+from .options import with_option_groups
 
 COMMANDS = (*data_commands.COMMANDS, *repeated_commands.COMMANDS, *theory_commands.COMMANDS)
 

@@ -1,7 +1,7 @@
 """The commands that test the data in a file."""
 
 from dataclasses import replace
-from typing import Annotated, Any
+from typing import Annotated
 
 import numpy as np
 import polars as pl
@@ -9,18 +9,13 @@ from typer import Option
 
 import neardist as nd
 from neardist import plots
-from neardist.cli.language import parse_hypothesis, parse_matrix, parse_numbers, parse_range
-from neardist.cli.options import (
-    Illustrated,
-    Likelihood,
-    Output,
-    Simulation,
-    option,
-)
-from neardist.cli.output import emit_result, report_lrt, save_picture
-from neardist.cli.source import Source
-from neardist.data.samples import Samples
+from neardist._types import Array, Json
+from neardist.data.samples import AnySamples
 from neardist.errors import InputError
+from .language import parse_hypothesis, parse_matrix, parse_numbers, parse_range
+from .options import Illustrated, Likelihood, Output, Simulation, option
+from .output import emit, report_lrt, save_picture
+from .source import Source
 
 Periods = Annotated[int | None, option("K", "Cut the rows into K consecutive periods.")]
 _MATRIX = "as a file, or typed: '100,50;50,100'."
@@ -134,33 +129,23 @@ def hotelling(
         report_lrt(output, nd.hotelling(source.summaries(), vector, **how.keywords()))
 
 
-def _paired(source: Source, mean: Any, keywords: dict[str, Any]) -> nd.LRTResult:
+def _paired(source: Source, mean: Array | None, keywords: dict[str, Json]) -> nd.LRTResult:
     """Gaps stay in place until the rows are paired, so that a pair is dropped whole."""
     if source.by:
         if source.is_long:
             raise InputError("Long data are paired by --subject, so --paired takes no --by.")
         with source.selection() as selection:
             frame = pl.concat(selection.frames())
-        result = nd.hotelling(
-            frame,
-            mean,
-            paired=True,
-            groups=selection.by,
-            columns=selection.columns,
-            nan_policy="omit",
-            **keywords,
-        )
+        keywords |= {"groups": selection.by, "columns": selection.columns, "nan_policy": "omit"}
+        result = nd.hotelling(frame, mean, paired=True, **keywords)
         return replace(result, notes=(*selection.notes, *result.notes))
     samples = source.rows()
     names, (half, odd) = samples.columns or (), divmod(samples.p, 2)
     if odd:
         raise InputError(f"--paired needs --by, or an even number of columns, not {samples.p}.")
-    halves = replace(
-        samples,
-        groups=tuple(np.split(samples.groups[0], 2, axis=1)),
-        columns=tuple(f"{a} - {b}" for a, b in zip(names[:half], names[half:], strict=True)),
-        omitted=0,
-    )
+    pairs = tuple(f"{a} - {b}" for a, b in zip(names[:half], names[half:], strict=True))
+    sides = tuple(np.split(samples.groups[0], 2, axis=1))
+    halves = replace(samples, groups=sides, columns=pairs, omitted=0)
     return replace(nd.hotelling(halves, mean, paired=True, **keywords), omitted=samples.omitted)
 
 
@@ -186,10 +171,8 @@ def lrt(
     \b
     Example: neardist lrt frets.csv --null 'unstructured(2) + spherical(2)'
     """
-    hypotheses = (
-        parse_hypothesis(null),
-        None if alternative is None else parse_hypothesis(alternative),
-    )
+    wider = None if alternative is None else parse_hypothesis(alternative)
+    hypotheses = parse_hypothesis(null), wider
     steps = [parse_hypothesis(text) for text in chain] if chain else None
     report_lrt(output, nd.lrt(source.summaries(), *hypotheses, chain=steps, **how.keywords()))
 
@@ -208,9 +191,7 @@ def jennrich(
     Example: neardist jennrich iris.csv --by species --kind correlation
     """
     data = _groups(source, periods)
-    emit_result(
-        output, nd.jennrich(data, kind=kind, method=method, periods=periods, **how.keywords())
-    )
+    emit(output, nd.jennrich(data, kind=kind, method=method, periods=periods, **how.keywords()))
 
 
 def vector_variance(
@@ -235,7 +216,7 @@ def vector_variance(
     matrix = None if sigma0 is None else parse_matrix("--sigma0", sigma0, data.columns)
     result = nd.vector_variance(data, matrix, method=method, periods=periods, **how.keywords())
     save_picture(output.plot, (7,), lambda ax: plots.stability_chart(result, ax=ax))
-    emit_result(output, result)
+    emit(output, result)
 
 
 def dependent_covariances(
@@ -254,15 +235,11 @@ def dependent_covariances(
     \b
     Example: neardist dependent-covariances frets.csv --k 2 --seed 1
     """
-    emit_result(
-        output,
-        nd.dependent_covariances(
-            source.rows(), k, statistic, scheme, method=method, **how.keywords()
-        ),
-    )
+    keywords: dict[str, Json] = {"method": method, **how.keywords()}
+    emit(output, nd.dependent_covariances(source.rows(), k, statistic, scheme, **keywords))
 
 
-def _groups(source: Source, periods: int | None) -> Samples[Any]:
+def _groups(source: Source, periods: int | None) -> AnySamples:
     if periods is None and not source.by:
         raise InputError(
             "This test compares groups, and there is only one group: name the grouping column "
@@ -272,16 +249,6 @@ def _groups(source: Source, periods: int | None) -> Samples[Any]:
 
 
 COMMANDS = (
-    sphericity,
-    independence,
-    compound_symmetry,
-    circularity,
-    covariance_equals,
-    box_m,
-    manova,
-    hotelling,
-    lrt,
-    jennrich,
-    vector_variance,
-    dependent_covariances,
-)
+    sphericity, independence, compound_symmetry, circularity, covariance_equals, box_m, manova,
+    hotelling, lrt, jennrich, vector_variance, dependent_covariances,
+)  # fmt: skip

@@ -9,28 +9,30 @@ import inspect
 import re
 from collections.abc import Callable
 from pathlib import Path
-from typing import Any
+from typing import TypeVar
 
 import numpy as np
 
 from neardist import _limits
 from neardist._checks import whole_number
 from neardist._text import listing
-from neardist.data.reader import read_table
-from neardist.data.summary import Summary
+from neardist._types import Array, Matrix
 from neardist.errors import InputError
-from neardist.hypotheses.blocks import BlockDiagonal, BlockPattern
-from neardist.hypotheses.classical import (
+from neardist.files.reader import read_table
+from neardist.hypotheses.model import Hypothesis, Model
+from neardist.hypotheses.structures.blocks import BlockDiagonal, BlockPattern
+from neardist.hypotheses.structures.classical import (
     Circular,
     CompoundSymmetric,
     Diagonal,
     Spherical,
     Unstructured,
 )
-from neardist.hypotheses.model import Model
-from neardist.hypotheses.pattern import Invariant, Pattern
-from neardist.hypotheses.specified import Proportional, Specified
-from neardist.hypotheses.structure import Structure, checked_structure
+from neardist.hypotheses.structures.pattern import Invariant, Pattern
+from neardist.hypotheses.structures.specified import Proportional, Specified
+from neardist.hypotheses.structures.structure import Structure, checked_structure, order, sized
+
+T = TypeVar("T")
 
 _TOKEN = re.compile(
     r"""\s*(?:(?P<number>-?(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?)
@@ -41,11 +43,11 @@ _LONGEST = 10**6  # characters
 _LONGEST_RANGE = 1000
 
 
-def _matrix(value: Any) -> Any:
+def _matrix(value: Matrix) -> Matrix:
     return read_table(value, nobs=2).cov if isinstance(value, str) else value
 
 
-_BUILDERS: dict[str, Callable[..., Any]] = {
+_BUILDERS: dict[str, Callable[..., Hypothesis]] = {
     "unstructured": Unstructured,
     "diagonal": Diagonal,
     "spherical": Spherical,
@@ -73,7 +75,7 @@ _NAMES = {name.replace("-", ""): name for name in _BUILDERS} | _SYNONYMS
 
 
 def _sized(structure: Structure) -> Structure:
-    return structure._sized(structure._order())
+    return sized(structure, order(structure))
 
 
 def parse_hypothesis(text: str) -> Structure | Model:
@@ -84,11 +86,10 @@ def parse_hypothesis(text: str) -> Structure | Model:
         BlockDiagonal(Unstructured(3), Circular(4), Circular(4))
     """
     parser = _Parser(text)
-    hypothesis: Structure | Model = parser.finished(parser.sum())
-    return hypothesis
+    return parser.finished(parser.sum())
 
 
-def parse_numbers(name: str, text: str) -> Any:
+def parse_numbers(name: str, text: str) -> Array:
     """A number, a vector ``1,2``, or a matrix ``1,2;3,4`` or ``[[1, 2], [3, 4]]``."""
     rows = text
     if "[" not in text:
@@ -101,20 +102,20 @@ def parse_numbers(name: str, text: str) -> Any:
         raise InputError(
             f"{name} {text!r} must be numbers, such as 1,0.5 or 1,0.5;0.5,2."
         ) from None
-    return values[0] if values.shape == (1,) else values
+    return values.reshape(()) if values.shape == (1,) else values
 
 
-def parse_matrix(name: str, text: str, columns: tuple[str, ...] | None = None) -> Any:
+def parse_matrix(name: str, text: str, columns: tuple[str, ...] | None = None) -> Array:
     """A typed matrix, or one in a file. A file's names, if they are `columns`, set its order."""
     if re.fullmatch(r"[-+0-9eE.,;\[\]\s]+", text) and not (
         len(text) < 200 and Path(text).is_file()
     ):
         return parse_numbers(name, text)
-    summary: Summary = read_table(text, nobs=2)
+    summary = read_table(text, nobs=2)
     known = [column.casefold() for column in summary.columns or ()]
     if columns and all(column.casefold() in known for column in columns):
-        order = [known.index(column.casefold()) for column in columns]
-        return summary.cov[np.ix_(order, order)]
+        places = [known.index(column.casefold()) for column in columns]
+        return summary.cov[np.ix_(places, places)]
     return summary.cov
 
 
@@ -135,7 +136,9 @@ def parse_range(name: str, text: str) -> list[int]:
                 f"{name} {text!r} must be whole numbers or ranges, such as 2:5,10:50:20."
             )
         first, *rest = (int(float(end)) for end in ends)
-        span = range(first, (rest[0] if rest else first) + 1, max(1, rest[1]) if rest[1:] else 1)
+        last = rest[0] if rest else first
+        step = max(1, rest[1]) if len(rest) > 1 else 1
+        span = range(first, last + 1, step)
         if not span or len(span[: _LONGEST_RANGE + 1]) + len(numbers) > _LONGEST_RANGE:
             raise InputError(
                 f"{name} {text!r} must give from 1 to {_LONGEST_RANGE} values, in rising ranges."
@@ -152,19 +155,19 @@ class _Parser:
         self._tokens = [(kind, m[kind], m.start(kind)) for m in found if (kind := m.lastgroup)]
         self._tokens += [("end", "", len(text))] * 2
 
-    def finished(self, result: Any) -> Any:
+    def finished(self, result: T) -> T:
         if self._peek()[0] != "end":
             raise self._error("'+' or the end")
         return result
 
-    def sum(self) -> Any:
+    def sum(self) -> Hypothesis:
         blocks = self._term()
         while self._take("+"):
             blocks += self._term()
             whole_number("the number of blocks", len(blocks), 1, _limits.VARIABLES)
-        return blocks[0] if len(blocks) == 1 else BlockDiagonal(*blocks)
+        return blocks[0] if len(blocks) == 1 else _BUILDERS["block-diagonal"](*blocks)
 
-    def value(self) -> Any:
+    def value(self) -> object:
         kind, word = self._peek()
         if word == "[" or kind == "text" or (kind == "number" and self._peek(1)[1] != "*"):
             return self._entry()
@@ -173,7 +176,7 @@ class _Parser:
             return {"true": True, "false": False}.get(word.lower(), word.lower())
         return self.sum()
 
-    def _entry(self) -> Any:
+    def _entry(self) -> object:
         """An element of a list: a number, a label, or a list."""
         kind, word = self._peek()
         if self._take("["):
@@ -185,7 +188,7 @@ class _Parser:
             return int(word) if re.fullmatch(r"-?[0-9]{1,18}", word) else float(word)
         return word[1:-1] if kind == "text" else word
 
-    def _term(self) -> list[Any]:
+    def _term(self) -> list[Hypothesis]:
         count = 1
         if self._peek()[0] == "number" and self._peek(1)[1] == "*":
             count = whole_number("a count of blocks", self._entry(), 1, _limits.VARIABLES)
@@ -201,28 +204,25 @@ class _Parser:
         self._at += 1
         name = _NAMES[_folded(word)]
         arguments = self._until(")", self._argument) if self._take("(") else []
-        positional, named = (
-            [v for key, v in arguments if not key],
-            {k: v for k, v in arguments if k},
-        )
+        positional = [value for key, value in arguments if not key]
+        named = {key: value for key, value in arguments if key}
         try:
             inspect.signature(_BUILDERS[name]).bind(*positional, **named)
         except TypeError as error:
             raise InputError(f"In {self._text[:200]!r}, {name}: {error}.") from None
         return [_BUILDERS[name](*positional, **named)] * count
 
-    def _argument(self) -> tuple[str, Any]:
+    def _argument(self) -> tuple[str, object]:
         kind, word = self._peek()
         if kind == "name" and self._peek(1)[1] == "=":
             self._at += 2
             return word.lower(), self.value()
         return "", self.value()
 
-    def _until(self, closing: str, item: Callable[[], Any]) -> list[Any]:
+    def _until(self, closing: str, item: Callable[[], T]) -> list[T]:
         """Items between commas, up to the closing bracket."""
-        self._depth = whole_number(
-            "the depth of nesting", self._depth + 1, 1, _limits.NESTING_DEPTH
-        )
+        self._depth += 1
+        whole_number("the depth of nesting", self._depth, 1, _limits.NESTING_DEPTH)
         items = []
         while not self._take(closing):
             items.append(item())
@@ -236,16 +236,15 @@ class _Parser:
 
     def _take(self, mark: str) -> bool:
         found = self._peek() == ("mark", mark)
-        self._at += found
+        if found:
+            self._at += 1
         return found
 
     def _error(self, expected: str) -> InputError:
         kind, word, position = self._tokens[self._at]
         found = "the end" if kind == "end" else repr(word[:40])
-        return InputError(
-            f"In {self._text[:200]!r}, character {position + 1}: expected {expected}, but found "
-            f"{found}."
-        )
+        place = f"In {self._text[:200]!r}, character {position + 1}"
+        return InputError(f"{place}: expected {expected}, but found {found}.")
 
 
 def _folded(name: str) -> str:

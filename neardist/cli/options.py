@@ -5,15 +5,16 @@ import inspect
 from collections.abc import Callable
 from dataclasses import dataclass, fields, is_dataclass
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated, cast
 
 from typer import Option
 
 from neardist._checks import one_of
+from neardist._types import Json
 from neardist.errors import InputError
 
 
-def option(metavar: str, help: str, *names: str) -> Any:
+def option(metavar: str, help: str, *names: str) -> object:
     """An option with a value. Its default is shown only if the help says it."""
     return Option(*names, metavar=metavar, help=help, show_default=False)
 
@@ -21,17 +22,13 @@ def option(metavar: str, help: str, *names: str) -> Any:
 def with_option_groups(command: Callable[..., None]) -> Callable[..., None]:
     """Show Typer the fields of each dataclass parameter as options of their own."""
     own = inspect.signature(command).parameters.values()
-    groups: dict[str, Any] = {p.name: p.annotation for p in own if is_dataclass(p.annotation)}
-    flat = [
-        parameter.replace(kind=parameter.KEYWORD_ONLY)
-        for parameter in (
-            *(p for p in own if p.name not in groups),
-            *(p for group in groups.values() for p in inspect.signature(group).parameters.values()),
-        )
-    ]
+    groups = {p.name: cast(type, p.annotation) for p in own if is_dataclass(p.annotation)}
+    flat = [p for p in own if p.name not in groups]
+    flat += [p for group in groups.values() for p in inspect.signature(group).parameters.values()]
+    flat = [parameter.replace(kind=parameter.KEYWORD_ONLY) for parameter in flat]
 
     @functools.wraps(command)
-    def run(**values: Any) -> None:
+    def run(**values: object) -> None:
         for name, group in groups.items():
             values[name] = group(**{field.name: values.pop(field.name) for field in fields(group)})
         command(**values)
@@ -49,7 +46,7 @@ class Simulation:
     seed: Annotated[int | None, option("N", "Makes a simulation repeatable.")] = None
     workers: Annotated[int, option("N", "Threads that simulate; -1 for all processors.")] = 1
 
-    def keywords(self) -> dict[str, Any]:
+    def keywords(self) -> dict[str, Json]:
         counts = {} if self.replicates is None else {"replicates": self.replicates}
         return {"rng": self.seed, "workers": self.workers, **counts}
 
@@ -73,7 +70,7 @@ class Likelihood(Simulation):
     ] = "exact"
     modified: Modified = True
 
-    def keywords(self) -> dict[str, Any]:
+    def keywords(self) -> dict[str, Json]:
         return super().keywords() | {"method": self.method, "modified": self.modified}
 
 

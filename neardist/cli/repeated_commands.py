@@ -1,33 +1,30 @@
 """The commands for repeated measures."""
 
 from dataclasses import replace
-from typing import Annotated, Any
+from typing import Annotated
 
 import numpy as np
 
 import neardist as nd
-from neardist._text import aligned
-from neardist.cli.language import parse_numbers, parse_range
-from neardist.cli.options import (
-    Illustrated,
-    Likelihood,
-    Output,
-    option,
-)
-from neardist.cli.output import emit, report_lrt
-from neardist.cli.source import Source, split_names
-from neardist.data.samples import Samples
+from neardist._types import Json
+from neardist.data.samples import AnySamples
 from neardist.errors import InputError
 from neardist.inference.result import provenance
+from neardist.reports.tests import epsilon_table
+from .language import parse_numbers, parse_range
+from .options import Illustrated, Likelihood, Output, option
+from .output import emit, report_lrt
+from .source import Source, split_names
 
 Contrasts = Annotated[str | None, option("ROWS", "The contrasts to test, as '1,-1,0;1,1,-2'.")]
 
 
-def _design(source: Source, contrasts: str | None) -> tuple[Samples[Any], dict[str, Any]]:
+def _design(source: Source, contrasts: str | None) -> tuple[AnySamples, dict[str, Json]]:
     """Wide data, and the keywords that describe them to `mauchly`."""
     matrix = None if contrasts is None else np.atleast_2d(parse_numbers("--contrasts", contrasts))
     if matrix is not None and matrix.shape[0] == matrix.shape[1]:
         matrix = np.vstack([matrix, 0 * matrix[0]])  # so that its shape says: by rows
+    samples: AnySamples
     if source.subject or source.value:
         samples, factors = source.widened(order_matters=matrix is not None)
     else:
@@ -66,12 +63,7 @@ def epsilons(source: Source, output: Output, contrasts: Contrasts = None) -> Non
     samples, keywords = _design(source, contrasts)
     found = nd.epsilons(samples, **keywords)
     terms = {"within": found} if isinstance(found, tuple) else found
-    rows = [["term", "Greenhouse-Geisser", "Huynh-Feldt", "lower bound"]]
-    rows += [[term, *(f"{value:.6f}" for value in values)] for term, values in terms.items()]
-    facts = provenance(samples)
-    dropped = [f"{samples.omitted} incomplete subjects were dropped."] * bool(samples.omitted)
-    text = "\n".join(aligned(rows) + [f"Note: {note}" for note in (*dropped, *samples.notes)])
-    emit(output, text, {"terms": dict(terms), **facts}, rows)
+    emit(output, epsilon_table(terms, samples), {"terms": dict(terms), **provenance(samples)})
 
 
 COMMANDS = (mauchly, epsilons)

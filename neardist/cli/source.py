@@ -4,22 +4,27 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 import polars as pl
 from typer import Argument, Option
 
-from neardist.cli.options import option
-from neardist.data.datasets import DATASETS, dataset_path
-from neardist.data.files.dialect import Dialect
-from neardist.data.files.grid import Grid
-from neardist.data.files.matrix import read_matrix
-from neardist.data.files.selection import Selection
-from neardist.data.files.source import opened
-from neardist.data.files.table import TableReader, find_column
-from neardist.data.repeated import Factors, widened
-from neardist.data.samples import Samples, summarize
+from neardist._types import Array
+from neardist.data.intake import summarize
+from neardist.data.repeated import Factors, Long, widened
+from neardist.data.samples import Samples
+from neardist.data.scatter import Scatter
+from neardist.data.streamed import Stream
+from neardist.data.summary import Summary
 from neardist.errors import InputError
+from neardist.files.datasets import DATASETS, dataset_path
+from neardist.files.dialect import Dialect
+from neardist.files.grid import Grid
+from neardist.files.matrix import read_matrix
+from neardist.files.selection import Selection
+from neardist.files.source import opened
+from neardist.files.table import TableReader, find_column
+from .options import option
 
 
 @dataclass
@@ -71,37 +76,36 @@ class Source:
     def is_long(self) -> bool:
         return bool(self.subject or self.within or self.value)
 
-    def summaries(self) -> Samples[Any]:
+    def summaries(self) -> Samples[Scatter]:
         """One summary per group."""
         if self.is_long:
             return summarize(self.rows())
         if self.nobs is None:
             with self.selection() as selection:
-                return selection.summaries()
+                return _stream(selection).scatters()
         if self.by or self.where:
             raise InputError(
                 "With --nobs the file is one matrix, so it has no rows for --by or --where."
             )
         with self._grid() as (grid, dialect, notes):
-            summary = read_matrix(grid, dialect, self.nobs)
-        known = summary.columns or ()
+            matrix, known = read_matrix(grid, dialect)
+        summary = Summary(matrix, self.nobs, columns=known)
         names = [find_column(known, name) for name in split_names(self.columns, known)]
         return replace(summarize(summary, None, names or None), notes=tuple(notes))
 
-    def rows(self) -> Samples[Any]:
+    def rows(self) -> Samples[Array]:
         """The complete rows of each group."""
         if self.is_long:
             return self.widened(order_matters=True)[0]
         with self.selection() as selection:
-            return selection.rows()
+            return _stream(selection).rows()
 
-    def widened(self, *, order_matters: bool) -> tuple[Samples[Any], Factors]:
+    def widened(self, *, order_matters: bool) -> tuple[Samples[Array], Factors]:
         """Long data as a row per subject; --columns picks and orders the levels."""
         if not (self.subject and self.within and self.value):
             raise InputError("Long data need all of --subject, --within and --value.")
-        with replace(self, columns=[self.value]).selection(
-            [self.subject, *self.within]
-        ) as selection:
+        values = replace(self, columns=[self.value])
+        with values.selection([self.subject, *self.within]) as selection:
             frame = pl.concat(selection.frames())
         subject, within = (
             [find_column(frame.columns, name) for name in split_names(given, frame.columns)]
@@ -114,16 +118,8 @@ class Source:
                 frame = frame.cast({name: pl.Enum(levels.gather(sizes.arg_sort()))})
         known = frame[within[0]].drop_nulls().unique().cast(pl.String).to_list()
         chosen = [find_column(known, level) for level in split_names(self.columns, known)] or None
-        samples, factors = widened(
-            frame,
-            subject,
-            within,
-            selection.columns[0],
-            selection.by or None,
-            chosen,
-            "omit",
-            order_matters=order_matters,
-        )
+        long = Long(subject, within, selection.columns[0], order_matters)
+        samples, factors = widened(frame, long, selection.by or None, chosen, "omit")
         return replace(samples, notes=(*selection.notes, *samples.notes)), factors
 
     @contextmanager
@@ -135,25 +131,15 @@ class Source:
             )
         with self._grid() as (grid, dialect, notes):
             reader = TableReader(grid, dialect, notes)
-            columns, by, labels = (
-                split_names(given, list(reader.columns))
-                for given in (self.columns, self.by, labels)
-            )
+            known, given = list(reader.columns), (self.columns, self.by, labels)
+            columns, by, labels = (split_names(names, known) for names in given)
             where = [_condition(text, list(reader.columns)) for text in self.where or ()]
             yield Selection(reader, columns, by, where, labels)
 
     @contextmanager
     def _grid(self) -> Iterator[tuple[Grid, Dialect, list[str]]]:
-        dialect = Dialect(
-            self.sheet,
-            self.encoding,
-            self.delimiter,
-            self.decimal,
-            self.header,
-            tuple(self.na or ()),
-            tuple(self.keep or ()),
-            self.skip,
-        )
+        form = self.sheet, self.encoding, self.delimiter, self.decimal, self.header
+        dialect = Dialect(*form, tuple(self.na or ()), tuple(self.keep or ()), self.skip)
         path, notes = Path(self.file), []
         if self.file in [f"{name}.csv" for name in DATASETS] and not path.exists():
             notes.append(
@@ -170,18 +156,19 @@ class Source:
             yield grid, dialect, notes
 
 
+def _stream(chosen: Selection) -> Stream:
+    return Stream(chosen.frames(), chosen.columns, chosen.by, chosen.notes, chosen.resolution)
+
+
 def split_names(given: Sequence[str] | None, known: Sequence[str]) -> list[str]:
     """Split at commas, but not at those within a known column's name."""
     folded, names = {name.casefold() for name in known}, []
     for text in given or ():
         parts = text.split(",")
         while parts:
-            fits = (
-                n
-                for n in range(len(parts), 1, -1)
-                if ",".join(parts[:n]).strip().casefold() in folded
-            )
-            count = next(fits, 1)
+            count = len(parts)
+            while count > 1 and ",".join(parts[:count]).strip().casefold() not in folded:
+                count -= 1
             names.append(",".join(parts[:count]).strip())
             parts = parts[count:]
     return names

@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated
 
 import numpy as np
 from typer import Argument, Option
@@ -10,14 +10,20 @@ from typer import Argument, Option
 import neardist as nd
 from neardist import _limits, plots
 from neardist._checks import one_of, probability, whole_number
-from neardist._text import aligned, probability_text
-from neardist.cli.language import parse_hypothesis, parse_matrix, parse_numbers, parse_range
-from neardist.cli.options import Illustrated, Modified, Output, Simulation, option
-from neardist.cli.output import emit, save_picture
-from neardist.distributions.approximations import LAWS, law_for
+from neardist._text import probability_text
+from neardist._types import Sizes
+from neardist.distributions.by_name import LAWS, law_for
 from neardist.errors import InputError
 from neardist.hypotheses.comparison import checked_sizes, compare_models
+from neardist.hypotheses.model import Hypothesis
 from neardist.hypotheses.steps import in_words
+from neardist.reports.theory import critical_values, power_table
+from .language import parse_hypothesis, parse_matrix, parse_numbers, parse_range
+from .options import Illustrated, Modified, Output, Simulation, option
+from .output import emit, save_picture
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 _MOST_CELLS = 20_000
 
@@ -26,7 +32,7 @@ Method = Annotated[str, option("M", "exact (the default), near-exact, chi2, bart
 Variables = Annotated[
     int | None, option("P", "The number of variables, if H leaves it out.", "--p")
 ]
-Groups = Annotated[int, option("K", "The number of groups, all of one size.")]
+GroupCount = Annotated[int, option("K", "The number of groups, all of one size.")]
 Field = Annotated[str, option("F", "real (the default) or complex.")]
 
 
@@ -46,7 +52,7 @@ class Pair:
     ] = None
     modified: Modified = True
 
-    def parsed(self) -> tuple[Any, Any]:
+    def parsed(self) -> tuple[Hypothesis, Hypothesis | None]:
         if (self.hypothesis is None) == (self.null is None):
             raise InputError("Give the null hypothesis once, such as --null 'spherical(5)'.")
         wider = None if self.alternative is None else parse_hypothesis(self.alternative)
@@ -59,7 +65,7 @@ def table(
     nobs: Annotated[str, option("RANGE", "Sample sizes, such as 10:30:5,50,100.")],
     p: Annotated[str | None, option("RANGE", "Numbers of variables, such as 2:6.", "--p")] = None,
     alpha: Alpha = 0.05,
-    groups: Groups = 1,
+    groups: GroupCount = 1,
     ratio: Annotated[
         bool, Option("--ratio", help="Tabulate W or Lambda, which reject when small.")
     ] = False,
@@ -75,7 +81,7 @@ def table(
     Example: neardist table spherical --p 2:6 --nobs 5:20:5 --format latex
     """
     hypotheses, sizes = pair.parsed(), parse_range("--nobs", nobs)
-    orders: list[Any] = [None] if p is None else parse_range("--p", p)
+    orders: list[int | None] = [None] if p is None else [*parse_range("--p", p)]
     whole_number("the number of cells", len(orders) * len(sizes), 1, _MOST_CELLS)
     whole_number("--digits", digits, 1, 10)
     whole_number("--groups", groups, 1, _limits.GROUPS)
@@ -85,9 +91,8 @@ def table(
     for size in sizes:
         rows.append([str(size)])
         for index, order in enumerate(orders):
-            comparison = compare_models(
-                *hypotheses, checked_sizes([size] * groups), order, pair.modified, field
-            )
+            shape = checked_sizes([size] * groups)
+            comparison = compare_models(*hypotheses, shape, order, pair.modified, field)
             orders[index], value, cell = comparison.p, None, None
             if comparison.has_enough():
                 value = law_for(comparison.distribution, method).isf(alpha)
@@ -98,17 +103,10 @@ def table(
             content.append({"nobs": size, "p": comparison.p, "critical_value": value})
             rows[-1].append(cell)
     rows.insert(0, ["nobs", *(f"p = {order}" for order in orders)])
-    title = [
-        f"Critical values of {'the ratio' if ratio else '-2 log LR'} at level {alpha:g} ({method})",
-        f"Null hypothesis: {in_words(comparison)}",
-    ]
-    text = "\n".join([*title, "", *aligned([[cell or "-" for cell in row] for row in rows])])
-    emit(
-        output,
-        text,
-        {"alpha": alpha, "method": method, "groups": groups, "ratio": ratio, "cells": content},
-        rows,
-    )
+    statistic = "the ratio" if ratio else "-2 log LR"
+    settings = {"alpha": alpha, "method": method, "groups": groups, "ratio": ratio}
+    report = critical_values(statistic, alpha, method, in_words(comparison), rows)
+    emit(output, report, {**settings, "cells": content})
 
 
 def compare(
@@ -128,12 +126,12 @@ def compare(
     )
     found = nd.compare(dist)
 
-    def draw(errors: Any, deltas: Any) -> None:
+    def draw(errors: "Axes", deltas: "Axes") -> None:
         plots.approximation_error(dist, ax=errors)
         plots.delta_by_moments(dist, ax=deltas)
 
     save_picture(output.plot, (6, 5), draw)
-    emit(output, repr(found), found.to_dict(), found._cells())
+    emit(output, found)
 
 
 def explain(
@@ -150,15 +148,13 @@ def explain(
     \b
     Example: neardist explain 'unstructured(2) + circular(4)'
     """
-    sizes = [
-        n.strip() if n.strip().isidentifier() else parse_range("--nobs", n)[0]
-        for n in nobs.split(",")
-    ]
+    typed = [size.strip() for size in nobs.split(",")]
+    sizes = [size if size.isidentifier() else parse_range("--nobs", size)[0] for size in typed]
     found = nd.explain(*pair.parsed(), nobs=sizes, p=p, modified=pair.modified, field=field)
     if output.format == "latex":
         print(f"\\[\n{found.formulas.latex()}\n\\]")
     else:
-        emit(output, repr(found), found.to_dict(), [("step", "df"), *found.steps])
+        emit(output, found)
 
 
 def power(
@@ -191,14 +187,10 @@ def power(
         raise InputError("Give either --nobs or --power.")
     null, alternative = pair.parsed()
     matrices = [np.atleast_2d(parse_matrix("--truth", text)) for text in truth]
-    keywords: dict[str, Any] = how.keywords() | {
-        "alpha": alpha,
-        "alternative": alternative,
-        "means": None if means is None else parse_numbers("--means", means),
-        "method": method,
-        "modified": pair.modified,
-    }
-    sizes: list[Any] = []
+    keywords = how.keywords()
+    keywords.update(alpha=alpha, alternative=alternative, method=method, modified=pair.modified)
+    keywords["means"] = None if means is None else parse_numbers("--means", means)
+    sizes: list[Sizes] = []
     if wanted is not None:
         sizes.append(nd.sample_size(null, matrices, power=wanted, **keywords))
     for part in nobs.split(",") if nobs is not None else ():
@@ -206,22 +198,7 @@ def power(
         sizes += [numbers] if "/" in part else numbers
     points = [nd.power(null, matrices, nobs=size, **keywords) for size in sizes]
     save_picture(output.plot, (6,), lambda ax: plots.power_curves(points, ax=ax))
-    rows = [["nobs", "power", "standard error", "critical value"]] + [
-        [
-            "/".join(map(str, np.atleast_1d(x.nobs))),
-            f"{x:.4f}",
-            f"{x.standard_error:.4f}",
-            f"{x.critical_value:.6g}",
-        ]
-        for x in points
-    ]
-    title = f"Power at level {alpha:g} ({method} critical values, {points[0].replicates:,} samples)"
-    emit(
-        output,
-        "\n".join([title, "", *aligned(rows)]),
-        {"points": [x.to_dict() for x in points]},
-        rows,
-    )
+    emit(output, power_table(points), {"points": points})
 
 
 COMMANDS = (table, compare, explain, power)

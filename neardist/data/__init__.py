@@ -1,1 +1,1 @@
-"""Arrays, frames and files, checked and reduced to summaries."""
+"""Arrays and frames, checked and reduced to rows and summaries."""

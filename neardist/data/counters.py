@@ -1,28 +1,28 @@
 """Columns that number the rows, and so are no variables unless they are asked for."""
 
 import re
-from collections.abc import Mapping
-from typing import Any
+from collections.abc import Hashable, Mapping
+from typing import TypeVar
 
 import numpy as np
 
 from neardist._types import Array
+
+Name = TypeVar("Name", bound=Hashable)
 
 _UNNAMED = {"", "#", "row", "rownames", "unnamed: 0"}
 _IDENTIFIER = re.compile(r"(.*[ _.])?id|subject")
 _PERHAPS = {"case", "index", "no", "nr", "obs"}  # a measurement could bear these names as well
 
 
-def row_counters(columns: Mapping[Any, Array], first: Any) -> list[Any]:
+def row_counters(columns: Mapping[Name, Array], first: Hashable) -> list[Name]:
     """Which of these numeric columns count the rows; `first` names the table's first column."""
     # Where a second column holds the same numbers, both are ranks.
     others = [values for name, values in columns.items() if name != first][:1]
-    return [
-        name for name, values in columns.items() if _counts(name, values, name == first, others)
-    ]
+    return [name for name in columns if _counts(name, columns[name], name == first, others)]
 
 
-def _counts(name: Any, values: Array, is_first: bool, others: list[Array]) -> bool:
+def _counts(name: Hashable, values: Array, is_first: bool, others: list[Array]) -> bool:
     size = len(values)
     if size < 2 or values.dtype.kind == "c" or not float(values[0]).is_integer():
         return False

@@ -1,17 +1,20 @@
 """Columns of pandas, polars and other data frames, through narwhals."""
 
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence
 from functools import cached_property
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 
 from neardist._linalg import EPSILON
 from neardist._text import listing
 from neardist._types import Array
-from neardist.data.counters import row_counters
 from neardist.errors import InputError
+from .counters import row_counters
+
+Native: TypeAlias = Any  # a frame or a cell of any library, or narwhals' view of it
+Labels: TypeAlias = list[Hashable]  # one per row
 
 _PLAIN = (np.dtypes.Float64DType, np.dtypes.Int64DType)
 
@@ -23,13 +26,13 @@ def is_frame(data: object) -> bool:
 class Frame:
     """A data frame of any library, read column by column."""
 
-    def __init__(self, native: Any) -> None:
-        self._native = native
+    def __init__(self, native: object) -> None:
+        self._native: Native = native
         self._plain = _plain_columns(native)
-        self.names: list[Any] = list(self._plain or self._frame.columns)
+        self.names: list[Hashable] = list(self._plain or self._frame.columns)
 
     @cached_property
-    def _frame(self) -> Any:
+    def _frame(self) -> Native:
         import narwhals as nw
 
         try:
@@ -41,7 +44,7 @@ class Frame:
     def __len__(self) -> int:
         return len(self._native if self._plain else self._frame)
 
-    def require(self, argument: str, names: Sequence[Any]) -> None:
+    def require(self, argument: str, names: Sequence[Hashable]) -> None:
         for name in names:
             if name not in self.names:
                 raise InputError(
@@ -49,28 +52,24 @@ class Frame:
                     f"the columns are {listing(map(repr, self.names), 30)}."
                 )
 
-    def labels(self, name: Any) -> list[Any]:
+    def labels(self, name: Hashable) -> list[Hashable]:
         """The values of a column as they are; a gap is None, NaN or pandas' NA."""
         return list(self._frame.get_column(name).to_list())
 
-    def ordered_levels(self, name: Any) -> list[Any] | None:
+    def ordered_levels(self, name: Hashable) -> list[Hashable] | None:
         """The distinct values of numbers, dates or a categorical, in their order; None for text."""
         import narwhals as nw
 
         column = self._frame.get_column(name)
         categorical = column.dtype == nw.Categorical and column.implementation.is_pandas_like()
-        if (
-            categorical
-            or column.dtype == nw.Enum
-            or column.dtype.is_numeric()
-            or column.dtype.is_temporal()
-        ):
+        measured = column.dtype.is_numeric() or column.dtype.is_temporal()
+        if categorical or measured or column.dtype == nw.Enum:
             return [value for value in column.unique().sort().to_list() if not is_gap(value)]
         return None
 
     def variables(
-        self, names: list[Any] | None, reserved: Sequence[Any]
-    ) -> tuple[dict[Any, tuple[Array, float]], tuple[str, ...]]:
+        self, names: list[Hashable] | None, reserved: Sequence[Hashable]
+    ) -> tuple[dict[Hashable, tuple[Array, float]], tuple[str, ...]]:
         """The `numbers` of the named columns, and notes on any that were passed over.
 
         By default these are the numeric columns, but for `reserved` ones and a row counter.
@@ -92,7 +91,7 @@ class Frame:
             raise InputError(" ".join(["There is no numeric column to test.", *notes]))
         return used, notes
 
-    def numbers(self, name: Any, *, required: bool) -> tuple[Array, float] | None:
+    def numbers(self, name: Hashable, *, required: bool) -> tuple[Array, float] | None:
         """A column as doubles, NaN for a gap, with the relative spacing of its stored numbers.
 
         A column that is not `required` gives None if it holds labels. One that holds mostly
@@ -119,7 +118,7 @@ class Frame:
         return None
 
 
-def _plain_columns(native: Any) -> dict[Any, Array]:
+def _plain_columns(native: Native) -> dict[Hashable, Array]:
     """The columns of a frame that is only a matrix of doubles or integers; else nothing.
 
     Reading a small pandas frame column by column would take longer than testing it.
@@ -132,7 +131,7 @@ def _plain_columns(native: Any) -> dict[Any, Array]:
     return columns if len(columns) == native.shape[1] else {}
 
 
-def is_gap(value: Any) -> bool:
+def is_gap(value: object) -> bool:
     """Whether a cell is missing: None, NaN, NaT or pandas' NA."""
     try:
         return value is None or bool(value != value)
@@ -140,7 +139,7 @@ def is_gap(value: Any) -> bool:
         return True
 
 
-def _parse(name: Any, cells: list[Any], *, required: bool) -> Array | None:
+def _parse(name: Hashable, cells: list[Native], *, required: bool) -> Array | None:
     """Read a column of Python objects or text as numbers."""
     values = np.full(len(cells), np.nan, dtype=complex)
     failed = []

@@ -1,26 +1,26 @@
 """Labels of groups: where they come from, and their numbers."""
 
-from collections.abc import Iterable
-from typing import Any
+from collections.abc import Hashable, Iterable
 
 import numpy as np
 
+from neardist._checks import as_list
 from neardist._text import listing
 from neardist._types import Array
-from neardist.data.frames import Frame, is_frame, is_gap
 from neardist.errors import InputError
+from .frames import Frame, Labels, Native, is_frame, is_gap
 
 
-def frame_labels(frame: Frame, groups: Any) -> tuple[list[Any], list[Any]]:
+def frame_labels(frame: Frame, groups: Native) -> tuple[list[Labels], list[Hashable]]:
     """The labels, as one list per grouping variable; and the frame's columns that hold them."""
     if groups is None or not (np.isscalar(groups) or _names_columns(groups, frame)):
         return label_columns(groups), []
-    names = [groups] if np.isscalar(groups) else list(groups)
+    names = as_list(groups)
     frame.require("groups", names)
     return [frame.labels(name) for name in names], names
 
 
-def _names_columns(groups: Any, frame: Frame) -> bool:
+def _names_columns(groups: Native, frame: Frame) -> bool:
     """Tell a list of grouping columns from a list with a label per row."""
     if not isinstance(groups, list | tuple) or any(map(_is_vector, groups)):
         return False
@@ -29,11 +29,11 @@ def _names_columns(groups: Any, frame: Frame) -> bool:
     return len(groups) <= len(frame.names)
 
 
-def _is_vector(value: Any) -> bool:
+def _is_vector(value: object) -> bool:
     return np.iterable(value) and not isinstance(value, str | bytes | tuple)
 
 
-def label_columns(groups: Any) -> list[Any]:
+def label_columns(groups: Native) -> list[Labels]:
     """Labels given apart from the data, as one list per grouping variable."""
     if groups is None:
         return []
@@ -50,7 +50,7 @@ def label_columns(groups: Any) -> list[Any]:
         raise InputError(f"groups={groups!r} must be a column name or a label per row.") from None
 
 
-def encode(keys: list[Any], nobs: int) -> tuple[Array, list[str] | None]:
+def encode(keys: list[Labels], nobs: int) -> tuple[Array, list[str] | None]:
     """Number the groups by first appearance; a row with a missing label gets -1."""
     if not keys:
         return np.zeros(nobs, dtype=int), None

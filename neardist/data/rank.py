@@ -45,14 +45,12 @@ def require_full_rank(upper: Array, noise: Array, name: Callable[[int], str], pl
         dependent = ~(column_lengths(inverse * noise[..., None]) < 1)
     if dependent.any():
         *stack, column = map(int, np.argwhere(dependent)[0])
-        shares = np.abs(
-            np.linalg.lstsq(
-                scaled[tuple(stack)][:column, :column], scaled[tuple(stack)][:column, column]
-            )[0]
-        )
+        earlier = scaled[tuple(stack)][:column]
+        shares = np.abs(np.linalg.lstsq(earlier[:, :column], earlier[:, column])[0])
         others = [name(int(j)) for j in np.flatnonzero(shares > 1e-4 * shares.max(initial=0))]
+        noun = "columns" if len(others) > 1 else "column"
         raise InputError(
-            f"Column {name(column)} is a linear combination of column{'s' * (len(others) > 1)} "
+            f"Column {name(column)} is a linear combination of {noun} "
             f"{listing(others)}{place}{_data_set(stack)} (a total, say, or shares that sum to 1), "
             "so the covariance matrix is singular, not positive definite. Leave one of them out."
         )

@@ -2,42 +2,43 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Mapping, Sized
+from collections.abc import Hashable, Mapping, Sized
 from dataclasses import replace
 from itertools import product
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 
 from neardist import _limits
-from neardist._checks import one_of, whole_number
+from neardist._checks import as_list, one_of, whole_number
 from neardist._text import listing
-from neardist._types import Array
-from neardist.data.frames import Frame, is_frame
-from neardist.data.labels import encode, frame_labels
-from neardist.data.samples import Samples, as_list, observe, summarize
-from neardist.data.summary import Summary
+from neardist._types import Array, Columns, Groups, Within
 from neardist.errors import InputError
+from .frames import Frame, is_frame
+from .intake import Data, observe, summarize
+from .labels import encode, frame_labels
+from .samples import Samples
+from .scatter import Scatter
 
 Factors = dict[str, int]  # the number of levels of each within factor; the last varies fastest
 
 
+class Long(NamedTuple):
+    """The columns of long data that say who was measured, at which levels, and what was found."""
+
+    subject: Columns
+    within: Within
+    value: Hashable
+    order_matters: bool = True  # whether the levels must have a definite order
+
+
 def repeated_measures(
-    data: Any,
-    subject: Any,
-    within: Any,
-    value: Any,
-    groups: Any,
-    columns: Any,
-    nan_policy: str,
-    *,
-    order_matters: bool,
-) -> tuple[Samples[Summary], Factors]:
-    """Summaries with a variable per combination of levels, and the factors that order them."""
+    data: Data, long: Long, groups: Groups, columns: Columns, nan_policy: str
+) -> tuple[Samples[Scatter], Factors]:
+    """Scatters with a variable per combination of levels, and the factors that order them."""
+    subject, within, value, _ = long
     if subject is not None or value is not None:
-        rows, factors = widened(
-            data, subject, within, value, groups, columns, nan_policy, order_matters=order_matters
-        )
+        rows, factors = widened(data, long, groups, columns, nan_policy)
         return summarize(rows), factors
     samples = summarize(data, groups, columns, nan_policy)
     if within is None:
@@ -47,15 +48,10 @@ def repeated_measures(
             f"within={within!r} names columns of long data, which also need subject= and value=. "
             "For wide data give the number of levels of each factor: within={'a': 2, 'b': 3}."
         )
-    factors = {
-        str(name): whole_number(
-            f"within[{name!r}]",
-            len(levels) if isinstance(levels, Sized) else levels,
-            2,
-            _limits.VARIABLES,
-        )
-        for name, levels in within.items()
-    }
+    factors = {}
+    for name, levels in within.items():
+        count = len(levels) if isinstance(levels, Sized) else levels
+        factors[str(name)] = whole_number(f"within[{name!r}]", count, 2, _limits.VARIABLES)
     if math.prod(factors.values()) != samples.p:
         raise InputError(
             f"The levels of within ({listing(factors.values())}) do not multiply to the "
@@ -65,17 +61,10 @@ def repeated_measures(
 
 
 def widened(
-    data: Any,
-    subject: Any,
-    within: Any,
-    value: Any,
-    groups: Any,
-    columns: Any,
-    nan_policy: str,
-    *,
-    order_matters: bool,
+    data: Data, long: Long, groups: Groups, columns: Columns, nan_policy: str
 ) -> tuple[Samples[Array], Factors]:
-    """Long data as a row per subject. With `order_matters`, levels must have a definite order."""
+    """Long data as a row per subject."""
+    subject, within, value, order_matters = long
     one_of("nan_policy", nan_policy, ("raise", "omit"))
     if not is_frame(data) or subject is None or within is None or value is None:
         raise InputError("Long data must be a data frame, with subject=, within= and value=.")
@@ -83,10 +72,8 @@ def widened(
     frame.require("value", [value])
     ((values, spacing),) = frame.variables([value], ())[0].values()
     subjects, people = _codes(frame, "subject", subject)
-    levels = {
-        name: _levels(frame, name, subjects, order_matters and columns is None)
-        for name in as_list(within)
-    }
+    needs_order = order_matters and columns is None
+    levels = {name: _levels(frame, name, subjects, needs_order) for name in as_list(within)}
     cells, names, factors = _cells(frame, levels, columns)
     whole_number("subjects times levels", len(people) * len(names), 1, 100 * len(frame) + 10**6)
     used = cells >= 0
@@ -103,8 +90,9 @@ def widened(
     refused = np.isinf(wide) if nan_policy == "omit" else ~np.isfinite(wide)
     if refused.any():
         person, cell = np.argwhere(refused)[0]
-        what = "a missing value" if np.isnan(wide[person, cell]) else "an infinite value"
-        advice = " Pass nan_policy='omit' to drop incomplete subjects." * ("missing" in what)
+        what, advice = "an infinite value", ""
+        if np.isnan(wide[person, cell]):
+            what, advice = "a missing value", " Pass nan_policy='omit' to drop incomplete subjects."
         raise InputError(f"Subject {people[person]!r} has {what} at level {names[cell]!r}.{advice}")
     labels = None if groups is None else _group_of_each(frame, groups, subjects, people)
     stored = wide.astype(np.float32) if spacing > 1e-10 else wide
@@ -112,7 +100,7 @@ def widened(
     return replace(samples, columns=tuple(names)), factors
 
 
-def _codes(frame: Frame, argument: str, names: Any) -> tuple[Array, list[str]]:
+def _codes(frame: Frame, argument: str, names: Columns) -> tuple[Array, list[str]]:
     frame.require(argument, as_list(names))
     codes, labels = encode([frame.labels(name) for name in as_list(names)], len(frame))
     if not labels:
@@ -122,12 +110,12 @@ def _codes(frame: Frame, argument: str, names: Any) -> tuple[Array, list[str]]:
     return codes, labels
 
 
-def _levels(frame: Frame, name: Any, subjects: Array, order_matters: bool) -> list[Any]:
+def _levels(frame: Frame, name: Hashable, subjects: Array, order_matters: bool) -> list[Hashable]:
     """A factor's levels. Text goes in the order of a subject who has them all."""
     _codes(frame, "within", [name])
     if (levels := frame.ordered_levels(name)) is not None:
         return levels
-    orders: dict[int, dict[Any, None]] = defaultdict(dict)
+    orders: dict[int, dict[Hashable, None]] = defaultdict(dict)
     for subject, level in zip(subjects.tolist(), frame.labels(name), strict=True):
         orders[subject][level] = None
     fullest = max(orders.values(), key=len)
@@ -142,7 +130,7 @@ def _levels(frame: Frame, name: Any, subjects: Array, order_matters: bool) -> li
 
 
 def _cells(
-    frame: Frame, found: dict[Any, list[Any]], columns: Any
+    frame: Frame, found: dict[Hashable, list[Hashable]], columns: Columns
 ) -> tuple[Array, list[str], Factors]:
     """For each row, the number of its combination of levels; -1 for a level not asked for."""
     within, levels = list(found), list(found.values())
@@ -153,9 +141,8 @@ def _cells(
                 f"{listing(map(repr, levels[0]))}."
             )
         levels = [as_list(columns)]
-    whole_number(
-        "the number of combinations of levels", math.prod(map(len, levels)), 1, _limits.VARIABLES
-    )
+    count = math.prod(map(len, levels))
+    whole_number("the number of combinations of levels", count, 1, _limits.VARIABLES)
     numbers = {cell: number for number, cell in enumerate(product(*levels))}
     rows = zip(*(frame.labels(name) for name in within), strict=True)
     factors = {str(name): len(each) for name, each in zip(within, levels, strict=True)}
@@ -163,10 +150,12 @@ def _cells(
     return np.array([numbers.get(row, -1) for row in rows]), names, factors
 
 
-def _group_of_each(frame: Frame, groups: Any, subjects: Array, people: list[str]) -> list[Any]:
+def _group_of_each(
+    frame: Frame, groups: Groups, subjects: Array, people: list[str]
+) -> list[Hashable]:
     """Each subject's group; None where no row gives it."""
     codes, labels = encode(frame_labels(frame, groups)[0], len(frame))
-    names: list[Any] = [*(labels or []), None]
+    names: list[Hashable] = [*(labels or []), None]
     own = np.full(len(people), -1)
     np.maximum.at(own, subjects, codes)
     if (other := np.flatnonzero((codes >= 0) & (codes != own[subjects]))).size:

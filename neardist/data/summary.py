@@ -2,21 +2,17 @@
 
 import math
 from collections.abc import Iterable
-from typing import Any, Self
+from typing import Self
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from neardist import _limits
 from neardist._checks import finite_array, in_order, resolution, whole_number
-from neardist._linalg import EPSILON, column_lengths, covariance_root, gram, triangular_root
-from neardist._types import Array
+from neardist._linalg import column_lengths, covariance_root, gram
+from neardist._types import Array, Matrix
 from neardist.errors import InputError
-
-# What counts as no variation at all. Files keep about 15 digits, so a value is uncertain by
-# _STORED times its size; and a residual under _RESIDUAL standard deviations is the trace of a
-# formula, not of a measurement.
-_STORED = 1e-14
-_RESIDUAL = 1e-9
+from .scatter import Scatter
 
 
 class Summary:
@@ -40,64 +36,42 @@ class Summary:
 
     __slots__ = ("_columns", "_cov", "_mean", "_nobs", "_noise", "_root")
 
-    _root: Array  # R with R^H R the conjugate of the sums of squares; may be a stack
-    _noise: Array  # per column, the standard deviation that rounding alone could give
-    _mean: Array | None
-    _cov: Array | None
-    _nobs: int
-    _columns: tuple[str, ...] | None
-
     def __init__(
-        self, cov: Any, nobs: int, mean: Any = None, *, columns: Iterable[str] | None = None
+        self,
+        cov: Matrix,
+        nobs: int,
+        mean: ArrayLike | None = None,
+        *,
+        columns: Iterable[str] | None = None,
     ) -> None:
         self._nobs = whole_number("nobs", nobs, 2, _limits.OBSERVATIONS)
+        self._cov: Array | None
         self._cov, root = covariance_root("cov", cov, definite=False)
         p = whole_number("the number of variables", root.shape[-1], 1, _limits.VARIABLES)
         self._columns = _names(getattr(cov, "columns", None) if columns is None else columns, p)
-        mean = in_order(mean, self._columns)
         self._root = root.conj() * math.sqrt(self._nobs - 1)
         self._noise = math.sqrt(4 * resolution(cov)) * column_lengths(root)
-        self._mean = None if mean is None else np.atleast_1d(finite_array("mean", mean)).copy()
-        if self._mean is not None and self._mean.shape != (p,):
-            raise InputError(f"mean has shape {self._mean.shape}, but cov has {p} variables.")
+        self._mean: Array | None = None
+        if mean is not None:
+            self._mean = np.atleast_1d(finite_array("mean", in_order(mean, self._columns))).copy()
+            if self._mean.shape != (p,):
+                raise InputError(f"mean has shape {self._mean.shape}, but cov has {p} variables.")
 
     @classmethod
-    def from_data(cls, data: Any, *, columns: Iterable[str] | None = None) -> Self:
+    def from_data(cls, data: Matrix, *, columns: Iterable[str] | None = None) -> Self:
         """Summarise an array of finite numbers with one row per observation."""
         rows = finite_array("data", data)
         rows = rows[:, None] if rows.ndim == 1 else rows
         if rows.ndim != 2 or rows.size == 0:
             raise InputError(f"data has shape {rows.shape}: it must have rows and columns.")
         names = getattr(data, "columns", None) if columns is None else columns
-        return cls._of_rows(rows, _names(names, rows.shape[1]), resolution(data))
+        return cls._of(Scatter.of_rows(rows, resolution(data)), _names(names, rows.shape[1]))
 
     @classmethod
-    def _of_rows(
-        cls, rows: Array, columns: tuple[str, ...] | None = None, resolution: float = EPSILON
-    ) -> Self:
-        """Summarise checked rows, or a stack of data sets."""
-        nobs = rows.shape[-2]
-        centred = rows - rows[..., :1, :]  # exact for data far from zero, and for constants
-        shift = np.full(nobs, 1 / nobs) @ centred
-        centred -= shift[..., None, :]
-        mean = rows[..., 0, :] + shift
-        root = triangular_root(centred)
-        spread = column_lengths(root) / math.sqrt(nobs)
-        noise = max(resolution, _STORED) * (np.abs(mean) + spread) + _RESIDUAL * spread
-        return cls._of_root(root, nobs, mean, noise, columns)
-
-    @classmethod
-    def _of_root(
-        cls,
-        root: Array,
-        nobs: int,
-        mean: Array | None,
-        noise: Array,
-        columns: tuple[str, ...] | None = None,
-    ) -> Self:
+    def _of(cls, scatter: Scatter, columns: tuple[str, ...] | None) -> Self:
         self = cls.__new__(cls)
-        self._root, self._nobs, self._mean, self._noise = root, nobs, mean, noise
-        self._columns, self._cov = columns, None
+        self._root, self._nobs, self._mean = scatter.root, scatter.nobs, scatter.mean
+        self._noise, self._columns, self._cov = scatter.noise, columns, None
         return self
 
     @property
@@ -133,31 +107,20 @@ class Summary:
         """The summary of both samples' rows taken as one sample."""
         if not isinstance(other, Summary):
             raise InputError(f"A Summary merges with a Summary, not a {type(other).__name__}.")
-        if self._mean is None or other._mean is None:
+        if self._mean is None or other.mean is None:
             raise InputError("Summaries merge only when both have a mean.")
-        columns = self._columns or other._columns
-        if self.p != other.p or other._columns not in (None, columns):
+        columns = self._columns or other.columns
+        if self.p != other.p or other.columns not in (None, columns):
             raise InputError(f"{self!r} and {other!r} do not have the same variables.")
-        nobs = self._nobs + other._nobs
-        gap = other._mean - self._mean
-        between = math.sqrt(self._nobs * other._nobs / nobs) * gap
-        root = triangular_root(np.vstack([self._root, other._root, between]))
-        mean = self._mean + gap * (other._nobs / nobs)
-        return self._of_root(root, nobs, mean, np.maximum(self._noise, other._noise), columns)
-
-    def _select(self, indices: list[int]) -> "Summary":
-        """The summary of some of the variables."""
-        return self._of_root(
-            self._root[..., indices],
-            self._nobs,
-            None if self._mean is None else self._mean[..., indices],
-            self._noise[..., indices],
-            self._columns and tuple(self._columns[j] for j in indices),
-        )
+        return self._of(scatter_of(self).merge(scatter_of(other)), columns)
 
     def __repr__(self) -> str:
         names = f", columns={list(self._columns)}" if self._columns else ""
         return f"<Summary: p={self.p}, nobs={self._nobs}{names}>"
+
+
+def scatter_of(summary: Summary) -> Scatter:
+    return Scatter(summary._root, summary.nobs, summary._mean, summary._noise)
 
 
 def _names(columns: Iterable[object] | None, p: int) -> tuple[str, ...] | None:

@@ -1,1 +1,1 @@
-"""From a `GammaProduct` to numbers. This layer knows no test."""
+"""The laws that a user can name. This layer knows no test."""

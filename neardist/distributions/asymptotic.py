@@ -4,12 +4,12 @@ from fractions import Fraction
 
 from neardist import _limits
 from neardist._checks import whole_number
-from neardist.distributions.base import Distribution
-from neardist.distributions.exact import ExactDistribution, checked_exact
-from neardist.distributions.gig import GNIG, GammaMixture
-from neardist.distributions.pearson import ScaledBeta, ScaledF
 from neardist.errors import AccuracyError
 from neardist.moments.expansion import bartlett_rate, box_coefficients
+from .box_f import ScaledBeta, ScaledF
+from .distribution import Distribution
+from .exact import ExactDistribution, checked_exact, limit_rate
+from .gig import GNIG, GammaMixture
 
 
 def chi2_limit(dist: ExactDistribution) -> GNIG:
@@ -70,7 +70,7 @@ def box_f(dist: ExactDistribution) -> Distribution:
 
 
 def _limit_rate(dist: ExactDistribution) -> Fraction:
-    return dist._limit_rate or _bartlett_rate(dist)
+    return limit_rate(dist) or _bartlett_rate(dist)
 
 
 def _bartlett_rate(dist: ExactDistribution) -> Fraction:

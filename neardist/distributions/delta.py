@@ -1,16 +1,16 @@
 """Delta: a bound on the distance between two distribution functions."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import cached_property
-from typing import Any
+from typing import TypeAlias, cast
 
 import numpy as np
 
 from neardist._precision import precise, working_precision
 from neardist._types import Array, Context, Precise
-from neardist.distributions.base import Distribution
 from neardist.errors import AccuracyError, InputError
+from .distribution import Distribution, kernel_of
 
 # Working precisions, in digits. The first stands for double precision, less the rounding that a
 # characteristic function with many factors gathers.
@@ -20,8 +20,10 @@ _NEGLIGIBLE = 1e-5  # of the integrand's peak: what is left out
 _MINOR = 3e-4  # what is left on the coarse grid
 _MOST_NODES = 20_000
 
+Characteristic: TypeAlias = Distribution | Callable[[Precise], complex | Array | Precise]
 
-def delta(a: Distribution | Callable[..., Any], b: Distribution | Callable[..., Any]) -> float:
+
+def delta(a: Characteristic, b: Characteristic) -> float:
     """Delta = (1 / 2 pi) times the integral of ``|cf_a(t) - cf_b(t)| / |t|`` over all t.
 
     By the inversion formula, the two cdfs differ by at most Delta everywhere. That bounds the
@@ -42,7 +44,7 @@ def delta(a: Distribution | Callable[..., Any], b: Distribution | Callable[..., 
     return least_delta(a, [b])[1]
 
 
-def least_delta(a: Any, candidates: list[Any]) -> tuple[int, float]:
+def least_delta(a: Characteristic, candidates: Sequence[Characteristic]) -> tuple[int, float]:
     """Which candidate lies nearest to `a`, and its Delta."""
     first, start, deltas = _Characteristic("a", a), 0, []
     for candidate in candidates:
@@ -59,11 +61,11 @@ def least_delta(a: Any, candidates: list[Any]) -> tuple[int, float]:
 class _Characteristic:
     """A characteristic function as a function of log t, with its values kept."""
 
-    def __init__(self, name: str, law: Any) -> None:
+    def __init__(self, name: str, law: Characteristic) -> None:
         if getattr(law, "__name__", "") == "cf":
             law = getattr(law, "__self__", law)
-        self._law = law if isinstance(law, Distribution) else None
-        self._function = getattr(law, "cf", law)
+        self._kernel = kernel_of(law) if isinstance(law, Distribution) else None
+        self._function = cast(Callable[[Precise], Precise], getattr(law, "cf", law))
         self._name, self._values = name, dict[tuple[int, float], Precise]()
         if not callable(self._function):
             raise InputError(f"{name}={law!r} must be a distribution or a characteristic function.")
@@ -71,8 +73,8 @@ class _Characteristic:
             raise InputError(f"{name} is not a characteristic function: it is not 1 at t = 0.")
 
     def doubles(self, log_t: Array) -> Array:
-        if self._law is not None:
-            return self._law._cf(np.exp(log_t))
+        if self._kernel is not None:
+            return self._kernel.cf(np.exp(log_t))
         values = np.array([complex(self._function(math.exp(u))) for u in log_t.tolist()])
         if not np.isfinite(values).all():
             t = math.exp(log_t[~np.isfinite(values)][0])
@@ -85,8 +87,8 @@ class _Characteristic:
         key = (ctx.dps, log_t)
         if key not in self._values:
             t = ctx.mpf(math.exp(log_t))
-            if self._law is not None:
-                self._values[key] = self._law._precise_cf(ctx, t)
+            if self._kernel is not None:
+                self._values[key] = self._kernel.precise_cf(ctx, t)
             else:
                 try:
                     self._values[key] = precise(ctx, self._function(t))
@@ -96,7 +98,7 @@ class _Characteristic:
 
     def digits(self, ctx: Context, log_t: float) -> int:
         """How many digits a callable's values carry, judged by their length."""
-        if self._law is not None:
+        if self._kernel is not None:
             return int(ctx.dps)
         values = [self.precise(ctx, log_t + shift) for shift in (0, _STEP, 2 * _STEP, 3 * _STEP)]
         bits = max(part.bc for value in values for part in (value.real, value.imag))
@@ -123,9 +125,8 @@ def _integral(a: _Characteristic, b: _Characteristic, digits: int) -> float | No
             if digits == _LADDER[0]:
                 first, second = a.doubles(log_t), b.doubles(log_t)
             else:
-                first, second = (
-                    np.array([f.precise(ctx, u) for u in log_t.tolist()]) for f in (a, b)
-                )
+                points = log_t.tolist()
+                first, second = (np.array([f.precise(ctx, u) for u in points]) for f in (a, b))
             return np.abs(first - second).astype(float), (abs(first) + abs(second)).astype(float)
 
         knees = sorted((a.knee, b.knee))

@@ -2,19 +2,22 @@
 
 from collections.abc import Iterable
 from fractions import Fraction
-from typing import Self
+from typing import cast
 
 from neardist import _limits
 from neardist._checks import positive_fraction, rows_of, whole_number
 from neardist._types import Exact
-from neardist.distributions.certify import Interval, certified_sf
-from neardist.distributions.inversion import Inverted
-from neardist.distributions.transform import Transform
 from neardist.errors import InputError
-from neardist.moments.gamma_product import GammaProduct, literal
+from neardist.inversion.enclosure import Interval, certified_sf
+from neardist.inversion.inverter import Inverter
+from neardist.inversion.kernel import Kernel
+from neardist.inversion.mgf import Transform
+from neardist.inversion.saddle import Panels
+from neardist.moments.gamma_product import GammaProduct, literal, table_of
+from .distribution import Distribution
 
 
-class ExactDistribution(Inverted):
+class ExactDistribution(Distribution):
     """The law of the variable whose moment generating function is `gamma_product`.
 
     Args:
@@ -36,7 +39,7 @@ class ExactDistribution(Inverted):
         self._scale = None if scale is None else positive_fraction("scale", scale)
         # The rate of the limiting Gamma law: 1/2 for -2 log LR; None if no sample size is known.
         self._limit_rate: Fraction | None = Fraction(1, 2)
-        self._panels  # noqa: B018  (refuses, now, a product that belongs to no law)
+        self._kernel  # noqa: B018  (refuses, now, a product that belongs to no law)
 
     @property
     def gamma_product(self) -> GammaProduct:
@@ -51,12 +54,12 @@ class ExactDistribution(Inverted):
     @property
     def scale(self) -> Fraction:
         """The n of W = X / n, the scale on which near-exact laws state their parts."""
-        return self._scale or self._product._common_scale()
+        return self._scale or table_of(self._product).common_scale
 
     def scaled(self, factor: Exact) -> "ExactDistribution":
         c = positive_fraction("factor", factor)
         scaled = ExactDistribution(self._product.scaled(c), scale=self.scale * c)
-        return scaled._with_limit(self._limit_rate and self._limit_rate / c)
+        return _with_limit(scaled, self._limit_rate and self._limit_rate / c)
 
     def certify(self, x: Exact, digits: int = 30) -> Interval:
         """An interval that provably contains ``sf(x)``, with a relative width below 10^-digits.
@@ -70,12 +73,12 @@ class ExactDistribution(Inverted):
         """
         return certified_sf(self._product, self._panels, x, digits)
 
-    def _with_limit(self, rate: Fraction | None) -> Self:
-        self._limit_rate = rate
-        return self
+    def _make_kernel(self) -> Kernel:
+        return Inverter(Transform(self._product))
 
-    def _transform(self) -> Transform:
-        return Transform(self._product)
+    @property
+    def _panels(self) -> Panels:
+        return cast(Inverter, self._kernel).panels
 
     def __repr__(self) -> str:
         return f"<{type(self).__name__}: df={literal(self.df)}, mean={self._panels.mean:.4g}>"
@@ -92,7 +95,7 @@ def beta_product(parameters: Iterable[tuple[Exact, Exact]]) -> ExactDistribution
         >>> round(product.cdf(0.5), 12)  # 3 x^2 - 2 x^3
         0.5
     """
-    return ExactDistribution(logbetas("parameters", parameters))._with_limit(None)
+    return _with_limit(ExactDistribution(logbetas("parameters", parameters)), None)
 
 
 def logbetas(name: str, parameters: object) -> GammaProduct:
@@ -121,13 +124,21 @@ def wilks_lambda(p: int, df_error: Exact, df_hypothesis: Exact) -> ExactDistribu
         0.348
     """
     p = whole_number("p", p, 1, _limits.VARIABLES)
-    n, q = (
-        positive_fraction("df_error", df_error),
-        positive_fraction("df_hypothesis", df_hypothesis),
-    )
+    n = positive_fraction("df_error", df_error)
+    q = positive_fraction("df_hypothesis", df_hypothesis)
     if n <= p - 1:
         raise InputError(f"df_error={df_error} is too few: {p} variables need at least {p}.")
-    return beta_product([((n - j) / 2, q / 2) for j in range(p)])._with_limit(n / 2)
+    return _with_limit(beta_product([((n - j) / 2, q / 2) for j in range(p)]), n / 2)
+
+
+def _with_limit(dist: ExactDistribution, rate: Fraction | None) -> ExactDistribution:
+    dist._limit_rate = rate
+    return dist
+
+
+def limit_rate(dist: ExactDistribution) -> Fraction | None:
+    """The rate of the Gamma law that `dist` tends to, if it knows its sample size."""
+    return dist._limit_rate
 
 
 def checked_exact(dist: object) -> ExactDistribution:

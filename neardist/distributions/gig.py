@@ -3,35 +3,34 @@
 from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 from fractions import Fraction
-from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from neardist import _limits
 from neardist._checks import positive_fraction, whole_number
 from neardist._text import listing
-from neardist._types import Context, Exact, Precise
-from neardist.distributions.base import Kind, Point
-from neardist.distributions.exact import ExactDistribution
-from neardist.distributions.finite_sums import FiniteSums, partial_fractions
-from neardist.distributions.inversion import Inverted
-from neardist.distributions.transform import MixedTransform, Transform
+from neardist._types import Exact
 from neardist.errors import AccuracyError, InputError
+from neardist.inversion.finite_sums import FiniteSums, SummedInverter, partial_fractions
+from neardist.inversion.kernel import Kernel, Kind
+from neardist.inversion.mgf import MixedTransform, Transform
 from neardist.moments.gamma_product import GammaProduct, literal
+from .distribution import Distribution
+from .exact import ExactDistribution
 
 if TYPE_CHECKING:
     import sympy
 
 
-class GammaSum(Inverted):
+class GammaSum(Distribution):
     """A GIG variable plus a mixture of Gamma(shape + j, rate) variables, j = 0, 1, ....
 
     Double precision inverts the moment generating function, like any exact law. With ``dps=`` the
     closed finite sums are used, or the contour where those would need thousands of digits.
     """
 
-    def _set_parts(
+    def __init__(
         self,
         gig: Mapping[Fraction, int],
         shape: Fraction = Fraction(0),
@@ -54,12 +53,12 @@ class GammaSum(Inverted):
     def _gamma_part(self, extra: int = 0) -> GammaProduct:
         return GammaProduct(powers=[*self._gig.items(), (self._rate, self._shape + extra)])
 
-    @cached_property
-    def _sums(self) -> FiniteSums:
-        return FiniteSums(self._gig, self._shape, self._rate, self._weights)
+    def _transform(self) -> Transform:
+        return Transform(self._gamma_part())
 
-    def _point(self, ctx: Context, x: Precise, digits: int) -> Point:
-        return (self._sums.point(x, digits) if x else None) or super()._point(ctx, x, digits)
+    def _make_kernel(self) -> Kernel:
+        sums = FiniteSums(self._gig, self._shape, self._rate, self._weights)
+        return SummedInverter(self._transform(), sums)
 
     def _formula(self, kind: Kind, x: "sympy.Symbol | None") -> "sympy.Expr":
         from neardist.moments.symbolic import gig_formula
@@ -83,11 +82,11 @@ class GIG(GammaSum, ExactDistribution):
     """
 
     def __init__(self, shapes: Iterable[int], rates: Iterable[Exact]) -> None:
-        self._set_parts(_by_rate(shapes, rates))
+        GammaSum.__init__(self, _by_rate(shapes, rates))
         if not self._gig:
             raise InputError("shapes is empty: a GIG law needs at least one Gamma variable.")
         ExactDistribution.__init__(self, self._gamma_part())
-        self._with_limit(None)
+        self._limit_rate = None
 
     def pdf_formula(self, x: "sympy.Symbol | None" = None) -> "sympy.Expr":
         """The density, as a finite SymPy sum with exact coefficients."""
@@ -123,9 +122,9 @@ class GNIG(GammaSum, ExactDistribution):
         self, shapes: Iterable[int], rates: Iterable[Exact], shape: Exact, rate: Exact
     ) -> None:
         last = positive_fraction("shape", shape), positive_fraction("rate", rate)
-        self._set_parts(_by_rate(shapes, rates), *last)
+        GammaSum.__init__(self, _by_rate(shapes, rates), *last)
         ExactDistribution.__init__(self, self._gamma_part())
-        self._with_limit(None)
+        self._limit_rate = None
 
     @property
     def shape(self) -> Fraction:
@@ -152,15 +151,6 @@ class GammaMixture(GammaSum):
     Weights may be negative. Where that makes a far tail or the density negative, asking for it
     raises `AccuracyError`.
     """
-
-    def __init__(
-        self,
-        gig: Mapping[Fraction, int],
-        shape: Fraction,
-        rate: Fraction,
-        weights: Sequence[Fraction],
-    ) -> None:
-        self._set_parts(gig, shape, rate, weights)
 
     @property
     def shape(self) -> Fraction:
@@ -195,7 +185,7 @@ class GammaMixture(GammaSum):
         return f"<mixture of Gamma({self._shape} + j, rate {self.rate:.6g}), weights {weights}>"
 
 
-def _by_rate(shapes: Any, rates: Any) -> Counter[Fraction]:
+def _by_rate(shapes: Iterable[int], rates: Iterable[Exact]) -> Counter[Fraction]:
     if not (np.iterable(shapes) and np.iterable(rates)) or isinstance(rates, str):
         raise InputError(f"shapes={shapes!r} and rates={rates!r} must be lists.")
     shapes, rates = list(shapes), list(rates)

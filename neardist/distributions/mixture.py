@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterable
 from fractions import Fraction
+from typing import cast
 
 import numpy as np
 
@@ -10,15 +11,16 @@ from neardist._checks import fraction
 from neardist._precision import precise, working_precision
 from neardist._text import listing
 from neardist._types import Array, Context, Exact, Precise
-from neardist.distributions.base import Distribution, Kind, Point
-from neardist.distributions.quantiles import Searched
 from neardist.errors import AccuracyError, InputError
+from neardist.inversion.kernel import Kernel, Kind, Point
+from neardist.inversion.quantiles import Searched
+from .distribution import Distribution, kernel_of
 
 _CANCELLATION = 100  # the most that the terms may exceed their sum in double precision
 _MOST_SPARE = 400  # digits
 
 
-class Mixture(Searched):
+class Mixture(Distribution):
     """The law that is each of `components` with the probability in `weights`.
 
     Args:
@@ -39,18 +41,26 @@ class Mixture(Searched):
         if len(laws) != len(shares):
             raise InputError(f"There are {len(laws)} components but {len(shares)} weights.")
         for law in laws:
-            if not isinstance(law, Searched):
+            if not (isinstance(law, Distribution) and isinstance(kernel_of(law), Searched)):
                 raise InputError(f"The component {law!r} must be a law on all positive numbers.")
         total = sum(shares, Fraction(0))
         if not shares or abs(total - 1) > 1e-14 * sum(abs(share) for share in shares):
             raise InputError(f"The weights sum to {float(total):.15g}: they must sum to 1.")
-        self._parts = [
-            (share / total, law)
-            for share, law in zip(shares, laws, strict=True)
-            if share and isinstance(law, Searched)
-        ]
+        self._parts = [(w / total, law) for w, law in zip(shares, laws, strict=True) if w]
 
-    def _logs(self, kind: Kind, x: Array) -> Array:
+    def _make_kernel(self) -> Kernel:
+        return _WeightedSum([(w, cast(Searched, kernel_of(law))) for w, law in self._parts])
+
+    def __repr__(self) -> str:
+        laws = listing(repr(law) for _, law in self._parts)
+        return f"Mixture([{laws}], [{listing(float(weight) for weight, _ in self._parts)}])"
+
+
+class _WeightedSum(Searched):
+    def __init__(self, parts: list[tuple[Fraction, Searched]]) -> None:
+        self._parts = parts
+
+    def logs(self, kind: Kind, x: Array) -> Array:
         logs = self._log_sum(kind, x)
         if kind != "pdf":  # a tail near 1 has its digits in the other tail
             large = logs > -0.5
@@ -58,13 +68,13 @@ class Mixture(Searched):
             logs[large] = np.log1p(-np.exp(other))
         for index in np.flatnonzero(np.isnan(logs)):
             with working_precision(60) as ctx:
-                logs[index] = self._precise(ctx, kind, ctx.mpf(x[index]), 16, log=True)
+                logs[index] = self.precise(ctx, kind, ctx.mpf(x[index]), 16, log=True)
         return logs
 
     def _log_sum(self, kind: Kind, x: Array) -> Array:
         """NaN where the terms cancel."""
         weights = np.array([float(weight) for weight, _ in self._parts])
-        logs = np.array([law._logs(kind, x) for _, law in self._parts])
+        logs = np.array([law.logs(kind, x) for _, law in self._parts])
         top = logs.max(axis=0)
         with np.errstate(invalid="ignore", divide="ignore", under="ignore"):
             terms = np.exp(logs - top)
@@ -72,23 +82,22 @@ class Mixture(Searched):
             sound = total * _CANCELLATION > np.abs(weights) @ terms
             return np.where(np.isinf(top), top, np.where(sound, top + np.log(total), np.nan))
 
-    def _first_guess(self, log_q: float, upper: bool) -> float:
-        return (max if upper else min)(law._first_guess(log_q, upper) for _, law in self._parts)
+    def first_guess(self, log_q: float, upper: bool) -> float:
+        return (max if upper else min)(law.first_guess(log_q, upper) for _, law in self._parts)
 
-    def _tail_and_elasticity(self, x: float, upper: bool) -> tuple[float, float]:
+    def tail_and_elasticity(self, x: float, upper: bool) -> tuple[float, float]:
         try:
-            log_tail = self._log("sf" if upper else "cdf", x)
-            return log_tail, math.exp(self._log("pdf", x) - log_tail + math.log(x))
+            log_tail = self.log("sf" if upper else "cdf", x)
+            return log_tail, math.exp(self.log("pdf", x) - log_tail + math.log(x))
         except AccuracyError:
             return -math.inf, 0
 
-    def _point(self, ctx: Context, x: Precise, digits: int) -> Point:
+    def point(self, ctx: Context, x: Precise, digits: int) -> Point:
         spare = 4
         while spare <= _MOST_SPARE:
             with ctx.extradps(spare):
-                points = [
-                    (precise(ctx, w), law._point(ctx, x, digits + spare)) for w, law in self._parts
-                ]
+                wanted = digits + spare
+                points = [(precise(ctx, w), law.point(ctx, x, wanted)) for w, law in self._parts]
                 terms = [[weight * point[i] for weight, point in points] for i in range(3)]
                 sums = Point(*map(ctx.fsum, terms))
                 if all(
@@ -102,15 +111,11 @@ class Mixture(Searched):
             "an x nearer the centre of the law."
         )
 
-    def _moment(self, ctx: Context, order: int) -> Precise:
-        return ctx.fsum(precise(ctx, w) * law._moment(ctx, order) for w, law in self._parts)
+    def moment(self, ctx: Context, order: int) -> Precise:
+        return ctx.fsum(precise(ctx, w) * law.moment(ctx, order) for w, law in self._parts)
 
-    def _cf(self, t: Array) -> Array:
-        return np.asarray(sum(float(weight) * law._cf(t) for weight, law in self._parts))
+    def cf(self, t: Array) -> Array:
+        return np.asarray(sum(float(weight) * law.cf(t) for weight, law in self._parts))
 
-    def _precise_cf(self, ctx: Context, t: Precise) -> Precise:
-        return ctx.fsum(precise(ctx, w) * law._precise_cf(ctx, t) for w, law in self._parts)
-
-    def __repr__(self) -> str:
-        laws = listing(repr(law) for _, law in self._parts)
-        return f"Mixture([{laws}], [{listing(float(weight) for weight, _ in self._parts)}])"
+    def precise_cf(self, ctx: Context, t: Precise) -> Precise:
+        return ctx.fsum(precise(ctx, w) * law.precise_cf(ctx, t) for w, law in self._parts)

@@ -1,24 +1,24 @@
 """What a hypothesis is made of, for a reader."""
 
-from collections import Counter
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
-from neardist._text import aligned, listing
-from neardist.hypotheses.blocks import BlockDiagonal
-from neardist.hypotheses.comparison import Hypothesis, compare_models
-from neardist.hypotheses.formulas import Formulas, symbolic_sizes
-from neardist.hypotheses.pattern import as_pattern
-from neardist.hypotheses.steps import default_steps, in_words
-from neardist.hypotheses.structure import Component, Structure
-
-_LARGEST_SHOWN = 24  # variables in a printed pattern
+from neardist._records import Displayed
+from neardist._types import Json
+from .comparison import compare_models
+from .formulas import Formulas, SymbolicSizes, symbolic_sizes
+from .model import Hypothesis
+from .resolved import Resolved
+from .steps import default_steps, in_words
+from .structures.blocks import leaves
+from .structures.family import Component, JordanFamily
+from .structures.pattern import as_pattern
+from .structures.structure import Structure, given_variables, order
 
 
 @dataclass(frozen=True, repr=False)
-class Explanation:
+class Explanation(Displayed):
     """What `explain` returns. It prints as a report.
 
     Attributes:
@@ -48,47 +48,21 @@ class Explanation:
     steps: tuple[tuple[str, int], ...]
     formulas: Formulas
 
-    def to_dict(self) -> dict[str, Any]:
+    def to_dict(self) -> dict[str, Json]:
         """The explanation as plain lists, numbers and strings."""
-        fields = vars(self) | {
-            "formulas": {"text": repr(self.formulas), "latex": self.formulas.latex()}
-        }
+        fields = dict(vars(self))
+        fields["formulas"] = {"text": repr(self.formulas), "latex": self.formulas.latex()}
         return {
             name: [list(row) for row in value] if isinstance(value, tuple) else value
             for name, value in fields.items()
         }
-
-    def __repr__(self) -> str:
-        rows = [("Null hypothesis", self.hypothesis)]
-        if self.pattern and len(self.pattern) <= _LARGEST_SHOWN:
-            lines = aligned([[str(label or ".") for label in row] for row in self.pattern])
-            rows += [("" if i else "Pattern", line) for i, line in enumerate(lines)]
-        rows += [
-            ("Components (r, d, m)", _counted(self.components)),
-            ("  of the alternative", _counted(self.alternative_components)),
-            (
-                "Parameters",
-                f"{self.parameters} within {self.alternative_parameters}, means included: df = "
-                f"{self.df}",
-            ),
-            (
-                "Smallest sample",
-                f"{self.smallest_sample} observations{' per group' * self.per_group}",
-            ),
-            *(
-                ("" if i else "Steps", f"{name} (df = {df})")
-                for i, (name, df) in enumerate(self.steps)
-            ),
-            ("Moments", repr(self.formulas)),
-        ]
-        return "\n".join(aligned(rows))
 
 
 def explain(
     null: Hypothesis,
     alternative: Hypothesis | None = None,
     *,
-    nobs: Any = "N",
+    nobs: SymbolicSizes = "N",
     p: int | None = None,
     modified: bool = True,
     field: str = "real",
@@ -113,10 +87,10 @@ def explain(
     return Explanation(
         hypothesis=in_words(comparison),
         pattern=_labels(comparison.null.covariance),
-        components=comparison.sides[1].components,
-        alternative_components=comparison.sides[0].components,
-        parameters=comparison.null._parameters(groups, field),
-        alternative_parameters=comparison.alternative._parameters(groups, field),
+        components=_components(comparison.null),
+        alternative_components=_components(comparison.alternative),
+        parameters=comparison.null.parameters(groups),
+        alternative_parameters=comparison.alternative.parameters(groups),
         df=comparison.df,
         smallest_sample=comparison.least_size(),
         per_group=not comparison.alternative.pooled,
@@ -126,13 +100,12 @@ def explain(
 
 
 def _labels(structure: Structure) -> tuple[tuple[int | str, ...], ...] | None:
-    blocks = structure._flattened() if isinstance(structure, BlockDiagonal) else [structure]
     rows: list[tuple[int | str, ...]] = []
-    used, p = 0, structure._order()
-    for block in blocks:
-        size, cells = block._order(), list[list[Any]]()
-        if block._specified:
-            cells = [["*"] * size] * size
+    used, p = 0, order(structure)
+    for block in leaves(structure):
+        size, cells = order(block), list[list[int | str]]()
+        if given_variables(block):
+            cells = [["*" for _ in range(size)]] * size
         elif pattern := as_pattern(block):
             cells = np.where(pattern.labels > 0, pattern.labels + used, 0).tolist()
             used += int(pattern.labels.max())
@@ -143,6 +116,5 @@ def _labels(structure: Structure) -> tuple[tuple[int | str, ...], ...] | None:
     return tuple(rows)
 
 
-def _counted(components: tuple[Component, ...]) -> str:
-    counts = Counter(map(tuple, components))
-    return listing(f"{n} x {part}" if n > 1 else part for part, n in counts.items()) or "none"
+def _components(model: Resolved) -> tuple[Component, ...]:
+    return model.family.components if isinstance(model.family, JordanFamily) else ()

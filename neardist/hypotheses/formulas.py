@@ -1,25 +1,25 @@
 """The moments of any hypothesis as SymPy formulas, with the sample size as a symbol."""
 
+from collections.abc import Iterable
 from fractions import Fraction
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, TypeAlias
 
 from neardist import _limits
 from neardist._checks import whole_number
+from neardist._types import Real, Symbolic
 from neardist.errors import InputError
-from neardist.hypotheses.comparison import (
-    Comparison,
-    Hypothesis,
-    compare_models,
-    gamma_runs,
-    per_group,
-    specified_factor,
-)
+from .comparison import Comparison, compare_models, per_group
+from .model import Hypothesis
+from .one_formula import gamma_runs, specified_factor
 
 if TYPE_CHECKING:
     import sympy
 
     from neardist.moments.symbolic import BetaFactor
+
+
+SymbolicSizes: TypeAlias = "Real | str | sympy.Expr | Iterable[Real | str | sympy.Expr]"
 
 
 class Formulas:
@@ -93,7 +93,7 @@ def formulas(
     null: Hypothesis,
     alternative: Hypothesis | None = None,
     *,
-    nobs: Any = "N",
+    nobs: SymbolicSizes = "N",
     p: int | None = None,
     modified: bool = True,
     field: str = "real",
@@ -113,11 +113,11 @@ def formulas(
     return Formulas(comparison)
 
 
-def symbolic_sizes(nobs: Any) -> tuple[Any, ...]:
+def symbolic_sizes(nobs: SymbolicSizes) -> tuple[Symbolic, ...]:
     """`nobs` as one whole number or SymPy expression per group."""
     import sympy
 
-    def one(size: Any) -> Any:
+    def one(size: Symbolic) -> Symbolic:
         if isinstance(size, str) and size.isidentifier():
             size = sympy.Symbol(size)
         symbols = {str(symbol) for symbol in getattr(size, "free_symbols", ())}

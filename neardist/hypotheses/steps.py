@@ -1,20 +1,21 @@
 """Split a test along a chain of nested models. The moments telescope, so the steps' statistics add
 up, and under the null they are independent (Coelho and Marques, 2009)."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from itertools import accumulate, pairwise
-from typing import Any
 
 import numpy as np
 
+from neardist._checks import as_list
 from neardist.errors import InputError
-from neardist.hypotheses.blocks import BlockDiagonal, short_words
-from neardist.hypotheses.classical import Unstructured
-from neardist.hypotheses.comparison import Comparison, why_not_nested
-from neardist.hypotheses.model import Model, as_model
-from neardist.hypotheses.pattern import Pattern, as_pattern
-from neardist.hypotheses.structure import Structure
+from .comparison import Comparison
+from .model import Hypothesis, Model, as_model
+from .resolved import resolve, why_not_nested
+from .structures.blocks import BlockDiagonal, BlockPattern, leaves
+from .structures.classical import Diagonal, Spherical, Unstructured
+from .structures.pattern import Pattern, as_pattern
+from .structures.structure import Structure, order, short_words, words
 
 Step = tuple[str, Comparison]
 
@@ -22,9 +23,9 @@ Step = tuple[str, Comparison]
 def default_steps(whole: Comparison) -> Iterator[Step]:
     """Equal covariances, equal means, independence of the blocks, each block's structure."""
     current = whole.alternative
-    for name, model in _candidates(whole):
+    for name, candidate in _candidates(whole):
         try:
-            model = model._resolved(whole.p, len(whole.sizes), whole.field)
+            model = resolve(candidate, whole.p, len(whole.sizes), whole.field)
             step = replace(whole, null=model, alternative=current)
             applies = step.df > 0 and not (
                 why_not_nested(model, current) or why_not_nested(whole.null, model)
@@ -36,13 +37,11 @@ def default_steps(whole: Comparison) -> Iterator[Step]:
             current = model
 
 
-def chain_steps(whole: Comparison, chain: Any) -> list[Step]:
+def chain_steps(whole: Comparison, chain: Hypothesis | Iterable[Hypothesis]) -> list[Step]:
     """The steps between the user's models, which may come in any order and include the ends."""
-    if isinstance(chain, Model | Structure) or not np.iterable(chain):
-        chain = [chain]
-    shape = len(whole.sizes), whole.field
-    models = [as_model("a model in chain", m)._resolved(whole.p, *shape) for m in chain]
-    models.sort(key=lambda model: -model._parameters(*shape))
+    groups, given = len(whole.sizes), [as_model("a model in chain", m) for m in as_list(chain)]
+    models = [resolve(model, whole.p, groups, whole.field) for model in given]
+    models.sort(key=lambda model: -model.parameters(groups))
     steps = []
     for wide, narrow in pairwise([whole.alternative, *models, whole.null]):
         if reason := why_not_nested(narrow, wide):
@@ -61,8 +60,8 @@ def in_words(comparison: Comparison) -> str:
         granted.append(f"a covariance matrix that is {short_words(alternative.covariance)}")
     if alternative.pooled and len(comparison.sizes) > 1:
         granted.append("one covariance matrix for all groups")
-    if alternative._kind_of_mean != "free":
-        granted.append("equal means" if alternative._kind_of_mean == "equal" else "a known mean")
+    if alternative.kind_of_mean != "free":
+        granted.append("equal means" if alternative.kind_of_mean == "equal" else "a known mean")
     return f"{claim}, assuming {' and '.join(granted)}" if granted else claim
 
 
@@ -71,18 +70,15 @@ def _restrictions(comparison: Comparison) -> Iterator[tuple[str, str]]:
     null, alternative = comparison.null, comparison.alternative
     if null.pooled != alternative.pooled:
         yield "equal covariance matrices", "the groups have equal covariance matrices"
-    if null._kind_of_mean != alternative._kind_of_mean:
-        if null._kind_of_mean == "equal":
+    if null.kind_of_mean != alternative.kind_of_mean:
+        if null.kind_of_mean == "equal":
             yield "equal means", "the groups have equal means"
         else:
             yield "given mean", f"the mean is {'the given vector' if np.any(null.mean) else 'zero'}"
-    wide, narrow = comparison.sides
-    if narrow.parameters < wide.parameters:
+    if null.family.parameters < alternative.family.parameters:
         subject = "the" if null.pooled else "each group's"
-        yield (
-            short_words(null.covariance),
-            f"{subject} covariance matrix is {null.covariance._words()}",
-        )
+        clause = f"{subject} covariance matrix is {words(null.covariance)}"
+        yield short_words(null.covariance), clause
 
 
 def _candidates(whole: Comparison) -> Iterator[tuple[str, Model]]:
@@ -94,13 +90,13 @@ def _candidates(whole: Comparison) -> Iterator[tuple[str, Model]]:
     if wide is not null.covariance:
         for name, structure in _structures(null.covariance, wide):
             yield name, Model(structure, pooled=null.pooled, mean=null.mean)
-    yield short_words(null.covariance), null
+    yield short_words(null.covariance), Model(null.covariance, pooled=null.pooled, mean=null.mean)
 
 
 def _structures(narrow: Structure, wide: Structure) -> Iterator[tuple[str, Structure]]:
     if isinstance(narrow, BlockDiagonal):
-        blocks = narrow._flattened()
-        free = _marginals(wide, [block._order() for block in blocks])
+        blocks = leaves(narrow)
+        free = _marginals(wide, [order(block) for block in blocks])
         if free and len(blocks) > 1:
             yield "independence of the blocks", BlockDiagonal(*free)
             for index, block in enumerate(blocks):
@@ -108,22 +104,36 @@ def _structures(narrow: Structure, wide: Structure) -> Iterator[tuple[str, Struc
                     free[index] = block
                     yield f"block {index + 1}: {short_words(block)}", BlockDiagonal(*free)
     elif isinstance(narrow, Pattern):
-        linked = np.maximum.accumulate((narrow.labels > 0) * np.arange(narrow.p), axis=0).max(
-            axis=1
-        )
+        last_linked = np.where(narrow.labels > 0, np.arange(narrow.p), 0).max(axis=1)
+        linked = np.maximum.accumulate(last_linked)
         stops = np.flatnonzero(linked == np.arange(narrow.p)) + 1
         if free := _marginals(wide, np.diff(stops, prepend=0).tolist()):
             yield "independence of the blocks", BlockDiagonal(*free)
-    elif (waypoints := narrow._waypoints()) and wide.contains(waypoints[0][1]):
+    elif (waypoints := _waypoints(narrow)) and wide.contains(waypoints[0][1]):
         yield from waypoints
+
+
+def _waypoints(structure: Structure) -> list[tuple[str, Structure]]:
+    """Named structures, from the widest down, at which a test of this one may be split."""
+    if isinstance(structure, Spherical):
+        diagonal = Diagonal(structure.p)
+        return [("independence of the variables", diagonal), ("equal variances", structure)]
+    if isinstance(structure, BlockPattern):
+        outer, free = structure.outer, Unstructured(structure.inner.p)
+        return [
+            ("independence of the blocks", BlockPattern(Diagonal(outer.p), free)),
+            (f"{short_words(outer)} pattern of the blocks", BlockPattern(outer, free)),
+            (f"{short_words(structure.inner)} blocks", structure),
+        ]
+    return []
 
 
 def _marginals(structure: Structure, sizes: list[int]) -> list[Structure]:
     """What a structure says of each block of consecutive variables; nothing, if that is unknown."""
     if isinstance(structure, Unstructured):
         return [Unstructured(size) for size in sizes]
-    if isinstance(structure, BlockDiagonal) and [b.p for b in structure._flattened()] == sizes:
-        return structure._flattened()
+    if isinstance(structure, BlockDiagonal) and [b.p for b in leaves(structure)] == sizes:
+        return leaves(structure)
     if (pattern := as_pattern(structure)) is None:
         return []
     labels = pattern.labels

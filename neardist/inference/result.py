@@ -2,17 +2,19 @@
 
 import math
 from dataclasses import dataclass
-from typing import Any
+from typing import cast
 
 import numpy as np
 
-from neardist._text import aligned, counted, listing, probability_text
-from neardist._types import Values
-from neardist.data.samples import Samples
+from neardist._checks import unwrapped
+from neardist._records import Displayed, Immutable
+from neardist._types import Array, Json, Values
+from neardist.data.samples import AnySamples
+from neardist.simulation.empirical import count_reaching, simulated_pvalue
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class Result:
+class Result(Displayed, Immutable):
     """The outcome of a test. It is immutable, and prints as a short report.
 
     Attributes:
@@ -42,67 +44,27 @@ class Result:
     columns: tuple[str, ...] | None = None
     groups: tuple[str, ...] | None = None
     omitted: int = 0
-    standard_error: Values = None
+    standard_error: Values | None = None
     notes: tuple[str, ...] = ()
+    _exported = cast(tuple[str, ...], ())  # a subclass's further attributes that `to_dict` holds
 
     def __post_init__(self) -> None:
         for value in vars(self).values():
             if isinstance(value, np.ndarray):
                 value.flags.writeable = False
 
-    def to_dict(self) -> dict[str, Any]:
+    def to_dict(self) -> dict[str, Json]:
         """The result as plain lists, numbers and strings, ready for strict JSON."""
         return {key: plain(value) for key, value in self._fields().items()}
 
-    def _fields(self) -> dict[str, Any]:
-        """The content of `to_dict`. Subclasses add to it."""
+    def _fields(self) -> dict[str, Json]:
+        """The content of `to_dict`."""
         fields = {name: getattr(self, name) for name in Result.__dataclass_fields__}
-        return fields | {"log10_pvalue": self.log_pvalue / math.log(10)}
-
-    def _facts(self) -> list[tuple[str, str]]:
-        """The labelled lines of the report. Subclasses add to them."""
-        facts = [("Null hypothesis", self.hypothesis)]
-        if self.columns:
-            facts.append(("Columns", listing(self.columns, 30)))
-        facts.append(("Rows", self._rows_used()))
-        if np.ndim(self.statistic):
-            return [*facts, ("Data sets", f"{self.statistic.size:,} ({self.method} p-values)")]
-        freedom = "" if self.df is None else f" (df = {self.df})"
-        error = "" if self.standard_error is None else f", standard error {self.standard_error:.2g}"
-        return [
-            *facts,
-            ("Statistic", f"{self._symbol()}{self.statistic:.6g}{freedom}"),
-            ("p-value", f"p = {probability_text(self.log_pvalue)} ({self.method}{error})"),
-        ]
-
-    def _symbol(self) -> str:
-        """What the report puts before the statistic, such as ``"M = "``."""
-        return ""
-
-    def _table(self) -> list[tuple[str, ...]]:
-        """Rows, the heading first, of a table under the report. Subclasses may give one."""
-        return []
-
-    def _rows_used(self) -> str:
-        if isinstance(self.nobs, int):
-            used = f"{self.nobs:,}"
-        else:
-            sizes = [f"{size:,}" for size in self.nobs]
-            if self.groups:
-                sizes = [f"{label}: {size}" for label, size in zip(self.groups, sizes, strict=True)]
-            used = f"{sum(self.nobs):,} in {counted(len(sizes), 'group')} ({listing(sizes)})"
-        dropped = f"; {counted(self.omitted, 'incomplete row')} dropped" if self.omitted else ""
-        return used + dropped
-
-    def __repr__(self) -> str:
-        lines = aligned(self._facts())
-        if table := self._table():
-            lines += ["", *aligned(table)]
-        lines += [note if note.startswith("Warning") else f"Note: {note}" for note in self.notes]
-        return "\n".join([self.name, *(f"  {line}".rstrip() for line in lines)])
+        fields["log10_pvalue"] = self.log_pvalue / math.log(10)
+        return fields | {name: getattr(self, name) for name in self._exported}
 
 
-def provenance(samples: Samples[Any]) -> dict[str, Any]:
+def provenance(samples: AnySamples) -> dict[str, Json]:
     """The fields of a `Result` that describe its data."""
     sizes = samples.sizes
     return {
@@ -114,7 +76,25 @@ def provenance(samples: Samples[Any]) -> dict[str, Any]:
     }
 
 
-def plain(value: Any) -> Any:
+def from_log(log_pvalue: Values) -> dict[str, Json]:
+    """The fields of a `Result` that hold a p-value."""
+    with np.errstate(under="ignore"):
+        return {"pvalue": unwrapped(np.exp(log_pvalue)), "log_pvalue": log_pvalue}
+
+
+def from_replicates(pvalue: Values, replicates: int) -> dict[str, Json]:
+    """The same for a simulated one."""
+    error = unwrapped(np.sqrt(pvalue * (1 - pvalue) / replicates))
+    return {"pvalue": pvalue, "log_pvalue": unwrapped(np.log(pvalue)), "standard_error": error}
+
+
+def from_draws(draws: Array, observed: Values) -> dict[str, Json]:
+    """The same, from simulated statistics."""
+    pvalue = simulated_pvalue(count_reaching(draws, observed), len(draws))
+    return from_replicates(pvalue, len(draws))
+
+
+def plain(value: Json) -> Json:
     """Turn arrays and tuples into lists, and what JSON has no number for into None."""
     if isinstance(value, np.ndarray | np.generic):
         value = value.tolist()
@@ -124,6 +104,6 @@ def plain(value: Any) -> Any:
         return [plain(item) for item in value]
     if isinstance(value, dict):
         return {key: plain(item) for key, item in value.items()}
-    if isinstance(value, Result):
+    if hasattr(value, "to_dict"):
         return value.to_dict()
     return None if isinstance(value, float) and not math.isfinite(value) else value

@@ -28,7 +28,7 @@ from scipy import special
 
 from neardist._types import Array
 from neardist.errors import InputError
-from neardist.moments import stirling
+from . import stirling
 
 _BLOCK = 2**14  # sites times points per pass: bounds the memory, and fits the processor's cache
 _MANY = 40  # copies of one factor, whose rounding errors all add up
@@ -78,22 +78,10 @@ class DoubleMGF:
             order = k / 2 if k else (beta * n - alpha * d) / (common * d)
             if (offset := (n * d0 - n0 * d) / (d * d0)) == 0:
                 self.pole_order += order + k / 2
-            gap, a_sum_at_pole = (
-                (n * c - m * d) / (c * d),
-                (a_sum * d0 - b_sum * n0) / (common * d0),
-            )
-            rows.append(
-                (
-                    offset,
-                    gap,
-                    a_sum / common,
-                    a_sum_at_pole,
-                    b_sum / common,
-                    order,
-                    k,
-                    d / unit if k else 1,
-                )
-            )
+            gap = (n * c - m * d) / (c * d)
+            a_sum_at_pole = (a_sum * d0 - b_sum * n0) / (common * d0)
+            b = d / unit if k else 1
+            rows.append((offset, gap, a_sum / common, a_sum_at_pole, b_sum / common, order, k, b))
             m, c = n, d
         if b_sum:
             raise InputError(

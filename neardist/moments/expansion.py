@@ -14,16 +14,17 @@ from collections import defaultdict
 from fractions import Fraction
 from functools import cache
 
-from neardist.moments.gamma_product import GammaProduct
+from .gamma_product import GammaProduct, table_of
 
 _BITS = 200  # kept of a fraction that the sizes of many groups have made very long
 
 
 def box_coefficients(product: GammaProduct, rate: Fraction, order: int) -> list[Fraction]:
     """omega_1, ..., omega_order."""
-    unit = product._unit
+    table = table_of(product)
+    unit = table.unit
     power_sums: dict[int, list[int]] = defaultdict(lambda: [0] * (order + 2))
-    for (a, b), k in product._gammas.items():
+    for (a, b), k in table.gammas.items():
         sums = power_sums[b]
         for j in range(order + 2):
             sums[j] += k * a**j
@@ -35,9 +36,8 @@ def box_coefficients(product: GammaProduct, rate: Fraction, order: int) -> list[
             for j in range(order + 1, start - 1, -1):
                 deltas[j] -= z * deltas[j - 1]
         for r in range(1, order + 1):
-            total = sum(
-                math.comb(r + 1, j) * _bernoulli(r + 1 - j) * deltas[j] for j in range(r + 2)
-            )
+            weights = (math.comb(r + 1, j) * _bernoulli(r + 1 - j) for j in range(r + 2))
+            total = sum(weight * deltas[j] for j, weight in enumerate(weights))
             omegas[r - 1] = _shortened(omegas[r - 1] - total / (r * (r + 1) * (-z) ** r), order)
     for site, shape, slope in product.powers:
         d = site - rate
@@ -63,8 +63,6 @@ def _shortened(value: Fraction, order: int) -> Fraction:
 
 @cache
 def _bernoulli(n: int) -> Fraction:
-    return (
-        -Fraction(sum(math.comb(n + 1, j) * _bernoulli(j) for j in range(n)), n + 1)
-        if n
-        else Fraction(1)
-    )
+    if n == 0:
+        return Fraction(1)
+    return -Fraction(sum(math.comb(n + 1, j) * _bernoulli(j) for j in range(n)), n + 1)

@@ -48,12 +48,12 @@ class PreciseMGF:
         self._powers = powers
         size = sum(abs(k) * (a + b + unit) for (a, b), k in gammas.items()) // unit
         size += sum(math.ceil(abs(shape) + abs(slope)) for _, shape, slope in powers)
-        self._guard_bits = 30 + size.bit_length()
+        self.guard_bits = 30 + size.bit_length()
         self._constants: tuple[int, Precise, Precise] = (0, None, None)
 
     def value(self, ctx: Context, s: Precise) -> Precise:
         """M(s), real or complex, to the context's precision."""
-        with ctx.extraprec(self._guard_bits + max(0, ctx.mag(s))):
+        with ctx.extraprec(self.guard_bits + max(0, ctx.mag(s))):
             at_zero, drift = self._normalisation(ctx)
             return self._unnormalised(ctx, s, drift) / at_zero
 
@@ -65,7 +65,7 @@ class PreciseMGF:
 
     def cumulants(self, ctx: Context, count: int) -> list[Precise]:
         """The first `count` cumulants: the derivatives of log M at 0."""
-        with ctx.extraprec(self._guard_bits):
+        with ctx.extraprec(self.guard_bits):
             totals = [ctx.zero] * count
             for chain in self._chains:
                 a, b = precise(ctx, chain.a), precise(ctx, chain.b)
@@ -88,10 +88,8 @@ class PreciseMGF:
         """The product at s = 0 and the sum of k b log b, kept for the highest precision so far."""
         if self._constants[0] < ctx.prec:
             with ctx.extraprec(64):
-                drift = ctx.fsum(
-                    sum(powers) * precise(ctx, b) * ctx.log(precise(ctx, b))
-                    for _, b, powers in self._chains
-                )
+                scales = [(sum(powers), precise(ctx, b)) for _, b, powers in self._chains]
+                drift = ctx.fsum(k * b * ctx.log(b) for k, b in scales)
                 self._constants = (ctx.prec, self._unnormalised(ctx, ctx.zero, drift), drift)
         return self._constants[1:]
 

@@ -15,9 +15,9 @@ import math
 from collections import defaultdict
 from fractions import Fraction
 from itertools import accumulate
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
-from neardist.moments.gamma_product import GammaProduct
+from .gamma_product import GammaProduct, table_of
 
 _MOST_POLES = 300_000  # to list; with more, the split looks less far or leaves the GIG part empty
 
@@ -37,14 +37,14 @@ def split(product: GammaProduct) -> Split:
     # specified block adds its continuum of zeros; else the sawteeth's height gives a bound.
     orders = None
     if not any(factor.slope for factor in product.powers):
-        orders = _orders(product, last + 1 / product._common_scale())
+        orders = _orders(product, last + 1 / table_of(product).common_scale)
     floor = half_df
     if orders is None:
         orders = _orders(product, last) or {}
         floor -= Fraction(sum(abs(k) for _, _, k in product.gammas), 2)
     positions = sorted(orders, key=lambda rho: (float(rho - last), rho))
-    counts: list[Any] = list(accumulate(orders[rho] for rho in positions))
-    least = list(accumulate(reversed(counts), min, initial=floor))[:0:-1]
+    counts = list(accumulate(orders[rho] for rho in positions))
+    least = list(accumulate(map(Fraction, reversed(counts)), min, initial=floor))[:0:-1]
     exact = least == counts and counts[-1:] == [half_df] and all(n % 1 == 0 for n in counts)
     most = half_df if exact else math.ceil(half_df) - 1
     gig, taken = {}, 0
@@ -57,9 +57,10 @@ def split(product: GammaProduct) -> Split:
 
 def _orders(product: GammaProduct, horizon: Fraction) -> dict[Fraction, Fraction | int] | None:
     """The order of each pole (of a zero, negative) up to the horizon; None if they are too many."""
-    unit = product._unit
+    table = table_of(product)
+    unit = table.unit
     families: dict[tuple[int, int], list[tuple[int, int]]] = defaultdict(list)
-    for (a, b), k in sorted(product._gammas.items()):
+    for (a, b), k in sorted(table.gammas.items()):
         families[b, a % unit].append((a, k))
     stretches = []
     for (b, _), members in families.items():

@@ -9,17 +9,9 @@ from neardist._types import Array
 
 # B_2k / (2k (2k - 1)), the coefficients of z^(1 - 2k).
 _SERIES = (
-    1 / 12,
-    -1 / 360,
-    1 / 1260,
-    -1 / 1680,
-    1 / 1188,
-    -691 / 360360,
-    1 / 156,
-    -3617 / 122400,
-    43867 / 244188,
-    -174611 / 125400,
-)
+    1 / 12, -1 / 360, 1 / 1260, -1 / 1680, 1 / 1188, -691 / 360360, 1 / 156, -3617 / 122400,
+    43867 / 244188, -174611 / 125400,
+)  # fmt: skip
 # From this modulus on, ten terms leave under 3e-17. That holds for |arg z| up to 2 pi/3, which
 # covers every contour used here: the term of the reflection formula is then below exp(-38).
 _LARGE = 7.0

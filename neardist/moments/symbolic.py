@@ -4,14 +4,15 @@ import math
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Sequence
 from fractions import Fraction
-from typing import Any, NamedTuple, TypeAlias
+from typing import NamedTuple, TypeAlias
 
 import sympy
 
 from neardist import _limits
 from neardist._checks import whole_number
+from neardist._types import Symbolic
 
-Run: TypeAlias = tuple[Any, Any, int, Any, int]
+Run: TypeAlias = tuple[Symbolic, Symbolic, int, Symbolic, int]
 """(a, step, length, b, k): the Gamma factors (a - j step, b, k) for j below the length."""
 
 
@@ -25,9 +26,9 @@ class BetaFactor(NamedTuple):
 
 def mgf_formula(
     runs: Sequence[Run],
-    powers: Iterable[tuple[Any, Any, Any]],
+    powers: Iterable[tuple[Symbolic, Symbolic, Symbolic]],
     s: sympy.Expr | None,
-    unit: Any,
+    unit: Symbolic,
     *,
     compact: bool = False,
 ) -> sympy.Expr:
@@ -39,15 +40,14 @@ def mgf_formula(
     terms = sum(1 if compact else length for _, _, length, _, _ in runs)
     whole_number("the number of Gamma factors in a formula", terms, 0, _limits.FORMULA_TERMS)
     s, j = sympy.Symbol("s") if s is None else sympy.sympify(s), sympy.Symbol("j")
-    unit, factors, exponents = sympy.sympify(unit), [], defaultdict[Any, Any](int)
+    unit, factors, exponents = sympy.sympify(unit), [], defaultdict[Symbolic, Symbolic](int)
     for a, step, length, b, k in runs:
         first, shift = sympy.sympify(a), sympy.factor(-sympy.sympify(b) * s)
         exponents[sympy.cancel(b / unit)] -= k * length * shift
         exponents[unit] -= k * length * shift
         if compact and length > 2:
-            factors.append(
-                sympy.Product(_gamma_ratio(first - j * step, shift), (j, 0, length - 1)) ** k
-            )
+            ratio = _gamma_ratio(first - j * step, shift)
+            factors.append(sympy.Product(ratio, (j, 0, length - 1)) ** k)
         else:
             arguments = [first - i * step for i in range(length)]
             factors += [_gamma_ratio(z, shift) ** k for z in arguments]
@@ -64,7 +64,7 @@ def _gamma_ratio(z: sympy.Expr, shift: sympy.Expr) -> sympy.Expr:
     return sympy.gamma(z + shift, evaluate=False) / sympy.gamma(z, evaluate=False)
 
 
-def beta_factors(runs: Sequence[Run], unit: Any) -> list[BetaFactor] | None:
+def beta_factors(runs: Sequence[Run], unit: Symbolic) -> list[BetaFactor] | None:
     """Independent Beta variables whose product is exp(-T / unit), if there are any.
 
     Gauss's multiplication formula brings all factors to one scale. The numerators are then paired
@@ -85,9 +85,8 @@ def beta_factors(runs: Sequence[Run], unit: Any) -> list[BetaFactor] | None:
     origin = next(iter(counts))
     if not all((argument - origin).is_Rational for argument in counts):
         return None
-    tops, bottoms = (
-        sorted(side.elements(), key=lambda z: z - origin) for side in (+counts, -counts)
-    )
+    sides = +counts, -counts
+    tops, bottoms = (sorted(side.elements(), key=lambda z: z - origin) for side in sides)
     if len(tops) != len(bottoms) or any(z < 0 for z in map(sympy.Add, bottoms, (-t for t in tops))):
         return None
     return [BetaFactor(a, c - a, common) for a, c in zip(tops, bottoms, strict=True)]
@@ -102,12 +101,9 @@ def gig_formula(
     """The pdf or cdf of the sum of ``coefficients[j][k - 1]`` times Gamma(k, rates[j]) laws."""
     x, terms = sympy.Symbol("x") if x is None else x, []
     for rate, row in zip(rates, coefficients, strict=True):
-        polynomial = sum(
-            sympy.sympify(
-                (rate * row[k] if kind == "pdf" else -sum(row[k:])) * rate**k / math.factorial(k)
-            )
-            * x**k
-            for k in range(len(row))
-        )
+        polynomial = 0
+        for k, own in enumerate(row):
+            weight = rate * own if kind == "pdf" else -sum(row[k:])
+            polynomial += sympy.sympify(weight * rate**k / math.factorial(k)) * x**k
         terms.append(polynomial * sympy.exp(-sympy.sympify(rate) * x))
     return sympy.Add(*terms, 0 if kind == "pdf" else 1)

@@ -1,25 +1,21 @@
 """What a sample of simulated statistics says: p-values and quantiles, with standard errors."""
 
-from typing import Any
+from typing import Literal
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from neardist._checks import real_array, unwrapped
 from neardist._types import Array, Values
 from neardist.errors import InputError
 
 
-def simulated_pvalue(exceeding: Array | int, replicates: int) -> dict[str, Values]:
-    """The fields of a result, from how many replicates reached the observed statistic.
+def simulated_pvalue(reaching: Array | int, replicates: int) -> Values:
+    """The p-value, from how many replicates reached the observed statistic.
 
     The observed sample counts as one of them, so the p-value is never 0 and its test is valid.
     """
-    pvalue = (np.asarray(exceeding) + 1) / (replicates + 1)
-    return {
-        "pvalue": unwrapped(pvalue),
-        "log_pvalue": unwrapped(np.log(pvalue)),
-        "standard_error": unwrapped(np.sqrt(pvalue * (1 - pvalue) / replicates)),
-    }
+    return unwrapped((reaching + 1) / (replicates + 1))
 
 
 def count_reaching(simulated: Array, observed: Array | float) -> Array:
@@ -44,23 +40,23 @@ class SimulatedDistribution:
         """The simulated statistics: one sorted row of M for each of the K repeats."""
         return self._sorted
 
-    def cdf(self, x: Any) -> Values:
+    def cdf(self, x: ArrayLike) -> Values:
         """The share of the statistics that are at most x."""
         return unwrapped(self._count(x, "right") / self._sorted.size)
 
-    def sf(self, x: Any) -> Values:
+    def sf(self, x: ArrayLike) -> Values:
         """The p-value of a statistic x: (1 + those that reach x) / (1 + all)."""
-        return self._pvalue(x)["pvalue"]
+        return simulated_pvalue(self._sorted.size - self._count(x, "left"), self._sorted.size)
 
-    def ppf(self, q: Any) -> Values:
+    def ppf(self, q: ArrayLike) -> Values:
         """The averaged quantile."""
         return unwrapped(self._quantiles(q).mean(axis=-1))
 
-    def isf(self, q: Any) -> Values:
+    def isf(self, q: ArrayLike) -> Values:
         """The averaged critical value at level q."""
         return self.ppf(1 - real_array("q", q))
 
-    def ppf_standard_error(self, q: Any) -> Values:
+    def ppf_standard_error(self, q: ArrayLike) -> Values:
         """The standard error of `ppf`, from the spread between the repeats."""
         repeats = len(self._sorted)
         if repeats < 2:
@@ -79,15 +75,12 @@ class SimulatedDistribution:
         """Their standard deviation."""
         return float(self._sorted.std())
 
-    def _pvalue(self, x: Any) -> dict[str, Values]:
-        return simulated_pvalue(self._sorted.size - self._count(x, "left"), self._sorted.size)
-
-    def _count(self, x: Any, side: Any) -> Array:
+    def _count(self, x: ArrayLike, side: Literal["left", "right"]) -> Array:
         points = real_array("x", x)
         counts = sum(np.searchsorted(row, points, side) for row in self._sorted)
         return np.where(np.isnan(points), np.nan, counts)
 
-    def _quantiles(self, q: Any) -> Array:
+    def _quantiles(self, q: ArrayLike) -> Array:
         levels, draws = real_array("q", q), self._sorted.shape[1]
         if not (np.minimum(levels, 1 - levels) * draws > 1 - 1e-9).all():
             raise InputError(

@@ -39,9 +39,9 @@ def replicate(
     replicates = whole_number("replicates", replicates, 1, _limits.REPLICATES)
     if not isinstance(workers, Executor):
         workers = whole_number("workers", workers, -1, 1024)
-        workers = whole_number(
-            "workers", os.cpu_count() or 1 if workers == -1 else workers, 1, 1024
-        )
+        if workers == -1:
+            workers = os.cpu_count() or 1
+        workers = whole_number("workers", workers, 1, 1024)
     chunk = max(1, _CHUNK_NUMBERS // size)
     entropy = generator(rng).integers(2**63, size=4).tolist()
     starts = range(0, replicates, chunk)

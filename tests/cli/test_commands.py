@@ -13,8 +13,8 @@ from scipy import stats
 
 import neardist as nd
 from neardist.cli import app, main
-from neardist.data.datasets import dataset_path
-from neardist.data.files import source
+from neardist.files import source
+from neardist.files.datasets import dataset_path
 from tests.support import close
 
 COMMANDS = [c.__name__.replace("_", "-") for c in app.COMMANDS]

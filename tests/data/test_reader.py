@@ -13,7 +13,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import neardist as nd
-from neardist.data.files import source
+from neardist.files import source
 
 CLEAN = "größe,mass,site\n5.1,3750,São Tomé\n4.95,,Ré\n-0.5,12000.5,Ré\n7,980,São Tomé\n"
 ROWS = [(5.1, 3750, "São Tomé"), (4.95, None, "Ré"), (-0.5, 12000.5, "Ré"), (7, 980, "São Tomé")]

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 import neardist as nd
-from neardist.distributions.certify import _Bounds
+from neardist.inversion.enclosure import _Bounds
 from tests.support import error, hypothesis_from, law_of, reference
 
 

@@ -7,7 +7,8 @@ import pytest
 from scipy import stats
 
 import neardist as nd
-from neardist.distributions import contour
+from neardist.distributions.distribution import kernel_of
+from neardist.inversion import contour
 from tests.support import close, error, law_of, reference
 
 CASES = reference("tails")
@@ -129,7 +130,7 @@ def test_a_contour_in_doubt_gives_way_to_mpmath(monkeypatch):
     monkeypatch.setattr(contour, "_AGREEMENT", 0)
     law = nd.wilks_lambda(3, 9, 3)
     close(law.sf(2.0), expected, 1e-14)
-    assert "_inverter" in vars(law)
+    assert "precise_inverter" in vars(kernel_of(law))
 
 
 def test_moments_of_no_law_give_an_error_not_a_number():

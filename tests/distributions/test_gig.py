@@ -6,6 +6,7 @@ from scipy import stats
 
 import neardist as nd
 from neardist._precision import working_precision
+from neardist.distributions.distribution import kernel_of
 from tests.support import close, error
 
 HARD = {
@@ -26,8 +27,8 @@ def test_the_finite_sums_agree_with_the_contour(law):
     for x in (law.ppf(1e-12), law.isf(0.2), law.isf(1e-40)):
         with working_precision(60) as ctx:
             finite, integral = (
-                law._sums.point(ctx.mpf(x), 30),
-                law._inverter.point(ctx, ctx.mpf(x), 30),
+                kernel_of(law).sums.point(ctx.mpf(x), 30),
+                kernel_of(law).precise_inverter.point(ctx, ctx.mpf(x), 30),
             )
             assert max(abs(a / b - 1) for a, b in zip(finite, integral, strict=True)) < 1e-30
 

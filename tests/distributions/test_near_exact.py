@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import neardist as nd
-from neardist.distributions import matching
+from neardist.distributions.near_exact import moment_matching as matching
 from tests.support import close, error, law_of, paper_law, reference
 
 TABLE = reference("delta_table")

@@ -5,7 +5,7 @@ import pytest
 from scipy import linalg
 
 import neardist as nd
-from neardist.hypotheses.pattern import found_components
+from neardist.hypotheses.structures.pattern import found_components
 from tests.support import close, random_covariance
 
 U, CS = nd.Unstructured, nd.CompoundSymmetric

@@ -6,6 +6,8 @@ Each folder here was written by `tests.released.record` under the commit that na
 import json
 import pickle
 import re
+import subprocess
+import sys
 from pathlib import Path
 
 import pytest
@@ -94,3 +96,10 @@ def test_pickles_open_whole_and_can_be_stored_again(release, state, objects):
     for name, then in recorded(release, "objects").items():
         assert type(stored[name]) is type(again[name]) is type(objects[name])
         assert_kept(cases.observed(again[name]), then, name)
+
+
+def test_a_pickled_function_opens_before_the_library_is_imported():
+    stored = b"cneardist.inference.named\nbox_m\n."
+    code = f"import pickle; print(pickle.loads({stored!r}).__name__)"
+    run = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True)
+    assert run.stdout == "box_m\n"

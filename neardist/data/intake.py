@@ -1,0 +1,270 @@
+"""From whatever a user passes as ``data`` to `Samples`."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import TypeAlias, cast
+
+import numpy as np
+
+from neardist import _limits
+from neardist._checks import as_list, numeric_array, one_of, resolution, whole_number
+from neardist._text import listing
+from neardist._types import Array, Columns, Groups, Matrix
+from neardist.errors import InputError
+from .counters import Name
+from .frames import Frame, Labels, is_frame
+from .labels import case_warnings, encode, frame_labels, label_columns
+from .samples import AnySamples, Sample, Samples
+from .scatter import Scatter
+from .summary import Summary, scatter_of
+
+Data: TypeAlias = Matrix | Summary | Sequence[Matrix | Summary] | AnySamples
+"""A table with one row per observation, a `Summary`, or a list of those with one per group."""
+
+
+def summarize(
+    data: Data, groups: Groups = None, columns: Columns = None, nan_policy: str = "raise"
+) -> Samples[Scatter]:
+    """Summaries of arrays, frames, summaries or lists of them. `Samples` pass as they are."""
+    one_of("nan_policy", nan_policy, ("raise", "omit"))
+    if isinstance(data, Samples) and isinstance(data.groups[0], Scatter):
+        return cast(Samples[Scatter], data)
+    if _has_summaries(data):
+        return _given_summaries(_parts(data), groups, columns, nan_policy)
+    rows = observe(data, groups, columns, nan_policy)
+    scatters = tuple(Scatter.of_rows(group, rows.resolution) for group in rows.groups)
+    return Samples(scatters, rows.labels, rows.columns, rows.omitted, rows.notes)
+
+
+def observe(
+    data: Data,
+    groups: Groups = None,
+    columns: Columns = None,
+    nan_policy: str = "raise",
+    *,
+    keep_gaps: bool = False,
+) -> Samples[Array]:
+    """Finite rows of an array, a frame or a list of them, by group in order of first appearance.
+
+    An array with more than two axes is a stack of data sets. With `keep_gaps`, the NaNs that
+    ``nan_policy="omit"`` allows are left in place for the caller.
+    """
+    if one_of("nan_policy", nan_policy, ("raise", "omit")) == "omit" and keep_gaps:
+        nan_policy = "keep"
+    if isinstance(data, Samples) and not isinstance(data.groups[0], Scatter):
+        return cast(Samples[Array], data)
+    if isinstance(data, Summary | Samples):
+        raise InputError("This needs the observations themselves: a Summary is not enough.")
+    if _is_list_of_groups(data):
+        if groups is not None:
+            raise InputError("data is a list with one entry per group, so groups= must be None.")
+        parts = enumerate(_parts(data))
+        samples = _joined([_one_table(part, None, columns, nan_policy, i) for i, part in parts])
+        count, size = len(samples.groups), samples.sizes[0]
+        if samples.p == 1 and set(samples.sizes) == {size} and size < count:
+            note = f"Warning: the list was read as {count} groups. If it holds rows, stack them."
+            return replace(samples, notes=(*samples.notes, note))
+        return samples
+    return _one_table(data, groups, columns, nan_policy, None)
+
+
+def in_periods(series: Samples[Array], periods: int) -> Samples[Array]:
+    """Cut one series into consecutive groups, whose lengths differ by one row at most."""
+    if len(series.groups) > 1:
+        raise InputError("periods= cuts one series into groups, but the data have groups already.")
+    count = whole_number("periods", periods, 2, _limits.GROUPS)
+    if count > series.sizes[0]:
+        raise InputError(f"periods={count} is more than the {series.sizes[0]} rows.")
+    labels = tuple(f"period {number}" for number in range(1, count + 1))
+    parts = np.array_split(series.groups[0], count, axis=-2)
+    return replace(series, groups=tuple(parts), labels=labels)
+
+
+def select(
+    data: Data, groups: Groups, columns: Columns, nan_policy: str, periods: int | None
+) -> AnySamples:
+    """The rows, cut into periods if asked; or the summaries, if that is what was given."""
+    if periods is not None:
+        return in_periods(observe(data, groups, columns, nan_policy), periods)
+    if isinstance(data, Samples):
+        return data
+    read = summarize if _has_summaries(data) else observe
+    return read(data, groups, columns, nan_policy)
+
+
+def _parts(data: Data) -> Sequence[Data]:
+    return data if isinstance(data, list | tuple) else [data]
+
+
+def _has_summaries(data: Data) -> bool:
+    return any(isinstance(part, Summary) for part in _parts(data))
+
+
+def _is_list_of_groups(data: Data) -> bool:
+    """Tell a list of samples from a matrix typed as a list of rows."""
+    if not isinstance(data, list | tuple) or not data:
+        return False
+    first = data[0]
+    if isinstance(first, list | tuple):
+        return bool(first) and hasattr(first[0], "__len__") and not isinstance(first[0], str)
+    return is_frame(first) or np.ndim(first) >= 1 or isinstance(first, Summary)
+
+
+def _one_table(
+    data: Data, groups: Groups, columns: Columns, nan_policy: str, position: int | None
+) -> Samples[Array]:
+    if isinstance(data, Summary):
+        raise InputError("This needs the observations themselves: a Summary is not enough.")
+    table, keys = (_from_frame if is_frame(data) else _from_array)(data, groups, columns)
+    (rows,) = table.groups
+    place = "" if position is None else f" of group {position}"
+    if rows.size == 0:
+        raise InputError(f"The data{place} are empty: their shape is {rows.shape}.")
+    whole_number("the number of variables", table.p, 1, _limits.VARIABLES)
+    if not keys and np.isfinite(rows).all():
+        return table
+    codes, labels = encode(keys, rows.shape[-2])
+    keep = _complete_rows(table, codes, nan_policy, place)
+    if keep is not None:
+        rows, codes = rows[keep], codes[keep]
+        table = replace(table, groups=(rows,), omitted=int(np.count_nonzero(~keep)))
+    if labels is None:
+        return table
+    whole_number("the number of groups", len(labels), 1, _limits.GROUPS)
+    counts = np.bincount(codes, minlength=len(labels)).tolist()
+    rows = rows[..., np.argsort(codes, kind="stable"), :]
+    parts = np.split(rows, np.cumsum(counts[:-1], dtype=int), axis=-2)
+    lost = [repr(label) for label, count in zip(labels, counts, strict=True) if not count]
+    notes = case_warnings("groups", labels)
+    if lost:
+        notes.append(f"No complete row is left in {listing(lost)}.")
+    kept = tuple(label for label, count in zip(labels, counts, strict=True) if count)
+    filled = tuple(part for part in parts if part.size)
+    return replace(table, groups=filled, labels=kept, notes=(*table.notes, *notes))
+
+
+def _from_frame(
+    data: Data, groups: Groups, columns: Columns
+) -> tuple[Samples[Array], list[Labels]]:
+    frame = Frame(data)
+    keys, grouping = frame_labels(frame, groups)
+    names = None if columns is None else _distinct(as_list(columns))
+    used, notes = frame.variables(names, grouping)
+    rows = np.array([values for values, _ in used.values()]).T
+    coarsest = max(spacing for _, spacing in used.values())
+    table = Samples((rows,), columns=tuple(map(str, used)), notes=notes, resolution=coarsest)
+    return table, keys
+
+
+def _from_array(
+    data: Data, groups: Groups, columns: Columns
+) -> tuple[Samples[Array], list[Labels]]:
+    if np.isscalar(groups):
+        raise InputError(f"groups={groups!r} names a column, but data is not a data frame.")
+    rows = numeric_array("data", data)
+    if rows.ndim == 0:
+        raise InputError(f"data={data!r} must be an array, a data frame or a Summary.")
+    rows = rows[:, None] if rows.ndim == 1 else rows
+    names = None
+    if columns is not None:
+        indices = _indices(columns, None, rows.shape[-1])
+        rows, names = rows[..., indices], tuple(map(str, indices))
+    return Samples((rows,), columns=names, resolution=resolution(data)), label_columns(groups)
+
+
+def _complete_rows(
+    table: Samples[Array], codes: Array, nan_policy: str, place: str
+) -> Array | None:
+    """Which rows to keep, or None for all."""
+    (rows,) = table.groups
+    if np.isfinite(rows).all() and codes.min() >= 0:
+        return None
+    may_omit = nan_policy != "raise" and rows.ndim == 2
+    refused = np.isinf(rows) if may_omit else ~np.isfinite(rows)
+    advice = "Pass nan_policy='omit' to drop incomplete rows."
+    if refused.any():
+        *stack, row, column = index = tuple(map(int, np.argwhere(refused)[0]))
+        what = "infinity" if np.isinf(rows[index]) else "a missing value (NaN)"
+        if stack:
+            place += f" of data set {listing(stack)}"
+        if stack or what == "infinity":
+            advice = "Every value must be finite."
+        raise InputError(
+            f"Column {table.column_name(column)} has {what} in row {row}{place} "
+            f"(counting from 0). {advice}"
+        )
+    if not may_omit:
+        raise InputError(f"groups has a missing label in row {int(codes.argmin())}. {advice}")
+    keep: Array = (~np.isnan(rows).any(axis=1) | (nan_policy == "keep")) & (codes >= 0)
+    if not keep.any():
+        empty = [table.column_name(int(j)) for j in np.flatnonzero(np.isnan(rows).all(axis=0))]
+        cause = f": column {listing(empty)} has no values" if empty else ""
+        raise InputError(f"No complete row{place} is left{cause}.")
+    return keep
+
+
+def _given_summaries(
+    parts: Sequence[Data], groups: Groups, columns: Columns, nan_policy: str
+) -> Samples[Scatter]:
+    if groups is not None:
+        raise InputError("A Summary has no rows to group: pass a list with one Summary per group.")
+    tables = []
+    for part in parts:
+        if not isinstance(part, Summary):
+            tables.append(summarize(part, None, columns, nan_policy))
+            continue
+        scatter, names = scatter_of(part), part.columns
+        if columns is not None:
+            indices = _indices(columns, names, part.p)
+            scatter, names = scatter.select(indices), names and tuple(names[j] for j in indices)
+        tables.append(Samples((scatter,), columns=names))
+    return _joined(tables)
+
+
+def _joined(tables: list[Samples[Sample]]) -> Samples[Sample]:
+    """Put one-group samples together, matching their columns by name where they have names."""
+    whole_number("the number of groups", len(tables), 1, _limits.GROUPS)
+    columns = next((table.columns for table in tables if table.columns), None)
+    groups = []
+    for index, table in enumerate(tables):
+        (group,) = table.groups
+        if table.p != tables[0].p:
+            raise InputError(f"Group {index} has {table.p} variables; group 0 has {tables[0].p}.")
+        if columns and table.columns and table.columns != columns:
+            if set(table.columns) != set(columns):
+                raise InputError(
+                    f"Group {index} has the columns {list(table.columns)}, not {list(columns)}."
+                )
+            order = [table.columns.index(name) for name in columns]
+            group = group.select(order) if isinstance(group, Scatter) else group[..., order]
+        groups.append(group)
+    stacks = {table.stack for table in tables}
+    if len(stacks) > 1:
+        raise InputError(f"The groups are stacks of different shapes: {sorted(stacks)}.")
+    omitted = sum(table.omitted for table in tables)
+    notes = tuple(dict.fromkeys(note for table in tables for note in table.notes))
+    coarsest = max(table.resolution for table in tables)
+    return Samples(tuple(groups), None, columns, omitted, notes, coarsest)
+
+
+def _distinct(names: list[Name]) -> list[Name]:
+    for position, name in enumerate(names):
+        if name in names[:position]:
+            raise InputError(f"columns names {name!r} twice.")
+    if not names:
+        raise InputError("columns is empty: it must name at least one variable.")
+    return names
+
+
+def _indices(columns: Columns, names: tuple[str, ...] | None, p: int) -> list[int]:
+    """Positions of the columns asked for, by name or by number."""
+    indices = []
+    for column in as_list(columns):
+        if not isinstance(column, str):
+            indices.append(whole_number("a number in columns", column, -p, p - 1) % p)
+        elif names and column in names:
+            indices.append(names.index(column))
+        else:
+            known = f"the columns are {list(names)}" if names else "these columns have no names"
+            raise InputError(f"columns names {column!r}, which is not a column; {known}.")
+    return _distinct(indices)

@@ -1,0 +1,55 @@
+"""`Scatter`: one sample, reduced to what the tests compute with."""
+
+import math
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from neardist._linalg import EPSILON, column_lengths, triangular_root
+from neardist._types import Array
+
+# What counts as no variation at all. Files keep about 15 digits, so a value is uncertain by
+# _STORED times its size; and a residual under _RESIDUAL standard deviations is the trace of a
+# formula, not of a measurement.
+_STORED = 1e-14
+_RESIDUAL = 1e-9
+
+
+@dataclass(frozen=True, eq=False)
+class Scatter:
+    """The sums of squares, size and mean of a sample, or of each of a stack of samples."""
+
+    root: Array  # R with R^H R the conjugate of the sums of squares
+    nobs: int
+    mean: Array | None
+    noise: Array  # per column, the standard deviation that rounding alone could give
+
+    @classmethod
+    def of_rows(cls, rows: Array, resolution: float = EPSILON) -> Self:
+        """From checked rows, whose numbers have this relative spacing."""
+        nobs = rows.shape[-2]
+        centred = rows - rows[..., :1, :]  # exact for data far from zero, and for constants
+        shift = np.full(nobs, 1 / nobs) @ centred
+        centred -= shift[..., None, :]
+        mean = rows[..., 0, :] + shift
+        root = triangular_root(centred)
+        spread = column_lengths(root) / math.sqrt(nobs)
+        noise = max(resolution, _STORED) * (np.abs(mean) + spread) + _RESIDUAL * spread
+        return cls(root, nobs, mean, noise)
+
+    def merge(self, other: "Scatter") -> "Scatter":
+        """Both samples' rows taken as one sample. Both must have their mean."""
+        assert self.mean is not None
+        assert other.mean is not None
+        nobs = self.nobs + other.nobs
+        gap = other.mean - self.mean
+        between = math.sqrt(self.nobs * other.nobs / nobs) * gap
+        root = triangular_root(np.vstack([self.root, other.root, between]))
+        mean = self.mean + gap * (other.nobs / nobs)
+        return Scatter(root, nobs, mean, np.maximum(self.noise, other.noise))
+
+    def select(self, indices: list[int]) -> "Scatter":
+        """Some of the variables."""
+        mean = None if self.mean is None else self.mean[..., indices]
+        return Scatter(self.root[..., indices], self.nobs, mean, self.noise[..., indices])

@@ -1,0 +1,68 @@
+"""A table that comes in pieces, reduced to `Samples`."""
+
+from collections import defaultdict
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+import polars as pl
+
+from neardist import _limits
+from neardist._checks import whole_number
+from neardist._text import listing
+from neardist._types import Array
+from neardist.errors import InputError
+from .samples import Sample, Samples
+from .scatter import Scatter
+
+
+@dataclass
+class Stream:
+    """Consecutive pieces of a table, with null for a gap. They are read once."""
+
+    frames: Iterator[pl.DataFrame]
+    columns: list[str]
+    by: list[str]
+    notes: list[str]  # which may grow while the frames are read
+    resolution: float
+
+    def scatters(self) -> Samples[Scatter]:
+        """One scatter per group, in memory that does not grow with the number of rows."""
+        groups: dict[tuple[str, ...], Scatter] = {}
+        for key, rows in self._complete_parts():
+            part = Scatter.of_rows(rows, self.resolution)
+            groups[key] = groups[key].merge(part) if key in groups else part
+        return self._samples(groups)
+
+    def rows(self) -> Samples[Array]:
+        """The complete rows of each group."""
+        groups: dict[tuple[str, ...], list[Array]] = defaultdict(list)
+        for key, rows in self._complete_parts():
+            groups[key].append(rows)
+        return self._samples({key: np.concatenate(parts) for key, parts in groups.items()})
+
+    def _complete_parts(self) -> Iterator[tuple[tuple[str, ...], Array]]:
+        self._omitted, self._keys = 0, set[tuple[str, ...]]()
+        self._empty = {*self.columns, *self.by}
+        for frame in self.frames:
+            complete = frame.drop_nulls([*self.columns, *self.by])
+            self._empty -= {c.name for c in frame if c.null_count() < frame.height}
+            self._omitted += frame.height - complete.height
+            if self.by:
+                self._keys.update(frame.select(self.by).drop_nulls().unique().iter_rows())
+                whole_number("the number of groups", len(self._keys), 0, _limits.GROUPS)
+            parts = complete.partition_by(self.by, as_dict=True) if self.by else {(): complete}
+            for key, part in parts.items():
+                if part.height:
+                    yield key, np.array([part[name].to_numpy() for name in self.columns]).T
+
+    def _samples(self, groups: dict[tuple[str, ...], Sample]) -> Samples[Sample]:
+        if self._empty:
+            raise InputError(f"Column {listing(map(repr, sorted(self._empty)))} has no values.")
+        if not groups:
+            raise InputError(f"No row is complete in {listing(self.columns + self.by)}.")
+        if lost := sorted(repr(", ".join(key)) for key in self._keys - set(groups)):
+            self.notes.append(f"No complete row is left in {listing(lost)}.")
+        labels = tuple(", ".join(key) for key in groups) if self.by else None
+        parts, columns, notes = tuple(groups.values()), tuple(self.columns), tuple(self.notes)
+        return Samples(parts, labels, columns, self._omitted, notes, self.resolution)

@@ -1,0 +1,28 @@
+"""The laws that the ``method=`` of a test can name."""
+
+from collections.abc import Callable
+from functools import lru_cache
+
+from .asymptotic import bartlett, box_f, box_series, chi2_limit
+from .distribution import Distribution
+from .exact import ExactDistribution
+from .near_exact.build import near_exact
+
+APPROXIMATIONS: dict[str, Callable[[ExactDistribution], Distribution]] = {
+    "chi2": chi2_limit,
+    "bartlett": bartlett,
+    "box": box_series,
+    "f": box_f,
+    "near-exact": near_exact,
+}
+LAWS = ("exact", *APPROXIMATIONS)
+
+
+def law_for(exact: ExactDistribution, method: str) -> Distribution:
+    """The law that a method other than simulation uses."""
+    return exact if method == "exact" else _approximation(exact, method)
+
+
+@lru_cache(maxsize=16)
+def _approximation(exact: ExactDistribution, method: str) -> Distribution:
+    return APPROXIMATIONS[method](exact)

@@ -1,0 +1,246 @@
+"""`Distribution`: the methods that every law has, and the laws that they derive from it."""
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Sequence
+from fractions import Fraction
+from functools import cached_property
+from typing import Protocol, cast, overload
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from neardist import _limits
+from neardist._checks import generator, positive_fraction, real_array, unwrapped, whole_number
+from neardist._precision import elementwise, to_digits
+from neardist._records import Immutable
+from neardist._types import Array, Exact, Points, Precise, Real, Seed, Values
+from neardist.errors import AccuracyError, InputError
+from neardist.inversion.change_of_variable import Multiple, NegativeExponential
+from neardist.inversion.kernel import Kernel, Kind
+
+
+class _Pointwise(Protocol):
+    """What a method returns depends on what it is given."""
+
+    @overload
+    def __call__(self, at: Real, /, *, dps: None = None) -> float: ...
+    @overload
+    def __call__(self, at: Array | Sequence[Real], /, *, dps: None = None) -> Array: ...
+    @overload
+    def __call__(self, at: Points, /, *, dps: None = None) -> Values: ...
+    @overload
+    def __call__(self, at: Points, /, *, dps: int | None) -> Precise: ...
+    @overload
+    def __call__(self, *, x: Points = ..., q: Points = ..., dps: int | None = None) -> Precise: ...
+
+
+def _pointwise(method: Callable[..., object]) -> _Pointwise:
+    """Gives a type checker those overloads, and does nothing else."""
+    return cast(_Pointwise, method)
+
+
+class Distribution(Immutable, ABC):
+    """A continuous law on the positive numbers, with the methods of a frozen SciPy law.
+
+    The methods broadcast over arrays and return floats with a small *relative* error in both
+    tails. With ``dps=`` they return ``mpmath.mpf`` numbers right to that many digits; arguments may
+    then be strings or fractions too, and a float counts with its exact binary value. A value that
+    cannot be reached raises `AccuracyError`. Distributions are immutable and pickle.
+    """
+
+    @_pointwise
+    def pdf(self, x: Points, *, dps: int | None = None) -> object:
+        """The density."""
+        return self._evaluate("pdf", x, dps, log=False)
+
+    @_pointwise
+    def logpdf(self, x: Points, *, dps: int | None = None) -> object:
+        """The natural log of the density."""
+        return self._evaluate("pdf", x, dps, log=True)
+
+    @_pointwise
+    def cdf(self, x: Points, *, dps: int | None = None) -> object:
+        """P(X <= x)."""
+        return self._evaluate("cdf", x, dps, log=False)
+
+    @_pointwise
+    def logcdf(self, x: Points, *, dps: int | None = None) -> object:
+        """The natural log of P(X <= x), finite where `cdf` underflows."""
+        return self._evaluate("cdf", x, dps, log=True)
+
+    @_pointwise
+    def sf(self, x: Points, *, dps: int | None = None) -> object:
+        """P(X > x): the p-value of a statistic x."""
+        return self._evaluate("sf", x, dps, log=False)
+
+    @_pointwise
+    def logsf(self, x: Points, *, dps: int | None = None) -> object:
+        """The natural log of P(X > x), finite where `sf` underflows."""
+        return self._evaluate("sf", x, dps, log=True)
+
+    @_pointwise
+    def ppf(self, q: Points, *, dps: int | None = None) -> object:
+        """The x with ``cdf(x) = q``."""
+        return self._invert(q, dps, upper=False)
+
+    @_pointwise
+    def isf(self, q: Points, *, dps: int | None = None) -> object:
+        """The x with ``sf(x) = q``: the critical value of a test at level q."""
+        return self._invert(q, dps, upper=True)
+
+    def median(self, *, dps: int | None = None) -> float | Precise:
+        """The median."""
+        return self.ppf(0.5, dps=dps)
+
+    def interval(self, confidence: ArrayLike) -> tuple[Values, Values]:
+        """The ends of the interval with this probability and equal tails, as floats."""
+        tail = (1 - _probabilities("confidence", confidence)) / 2
+        return self.ppf(tail), self.isf(tail)
+
+    def rvs(
+        self,
+        size: int | Sequence[int] | None = None,
+        random_state: Seed = None,
+        *,
+        rng: Seed = None,
+    ) -> Values:
+        """Random values, by inversion. `random_state` is SciPy's older name for `rng`."""
+        shape = () if size is None else np.atleast_1d(size)
+        counts = [whole_number("size", n, 0, _limits.REPLICATES) for n in shape]
+        whole_number("size", math.prod(counts), 0, _limits.REPLICATES)
+        uniform = generator(random_state if rng is None else rng).random(counts)
+        return self.ppf(np.maximum(uniform, 2.0**-54))
+
+    def moment(self, order: int, *, dps: int | None = None) -> float | Precise:
+        """E X^order."""
+        order = whole_number("order", order, 0, 4 * _limits.MOMENTS)
+        return to_digits(lambda ctx: self._kernel.moment(ctx, order), dps)
+
+    def mean(self, *, dps: int | None = None) -> float | Precise:
+        """The mean."""
+        return self.moment(1, dps=dps)
+
+    def var(self, *, dps: int | None = None) -> float | Precise:
+        """The variance."""
+        return to_digits(self._kernel.variance, dps)
+
+    def std(self, *, dps: int | None = None) -> float | Precise:
+        """The standard deviation."""
+        return to_digits(lambda ctx: ctx.sqrt(self._kernel.variance(ctx)), dps)
+
+    def support(self) -> tuple[float, float]:
+        """The least and the greatest value."""
+        return self._kernel.support
+
+    def cf(self, t: Points, *, dps: int | None = None) -> complex | Array | Precise:
+        """The characteristic function E exp(i t X), as complex numbers."""
+        if dps is None:
+            return unwrapped(self._kernel.cf(real_array("t", t)))
+        return elementwise(lambda ctx, t, _: self._kernel.cf_or_limit(ctx, t), "t", t, dps)
+
+    def scaled(self, factor: Exact) -> "Distribution":
+        """The law of ``factor * X``, for a positive factor. ``*`` and ``/`` do the same."""
+        return Scaled(self, positive_fraction("factor", factor))
+
+    def exp_negative(self) -> "Distribution":
+        """The law of exp(-X): of a likelihood ratio, where X is minus its log."""
+        return ExpNegative(self)
+
+    def __mul__(self, factor: Exact) -> "Distribution":
+        return self.scaled(factor)
+
+    __rmul__ = __mul__
+
+    def __truediv__(self, divisor: Exact) -> "Distribution":
+        return self.scaled(1 / positive_fraction("divisor", divisor))
+
+    @abstractmethod
+    def _make_kernel(self) -> Kernel:
+        """What computes this law's numbers."""
+
+    @cached_property
+    def _kernel(self) -> Kernel:
+        kernel = self._make_kernel()
+        kernel.negative = self._negative
+        return kernel
+
+    def _negative(self, kind: Kind, x: float) -> AccuracyError:
+        """The error for a tail or density that comes out below zero."""
+        return AccuracyError(
+            f"The {kind} at x = {x:.6g} came out negative, so {self!r} is not a probability law."
+        )
+
+    def _evaluate(self, kind: Kind, x: Points, dps: int | None, log: bool) -> object:
+        kernel = self._kernel
+        if dps is not None:
+            return elementwise(
+                lambda ctx, x, digits: kernel.precise(ctx, kind, x, digits, log), "x", x, dps
+            )
+        if isinstance(x, float | int) and 0 < x < kernel.support[1] and x < 1e308:
+            value = kernel.log(kind, float(x))
+            if not log and -708 < value < 709:  # the usual case, spared the guards of `_exp`
+                return float(np.exp(value))
+            return value if log else _exp(value)
+        logs = kernel.logs_anywhere(kind, real_array("x", x))
+        return unwrapped(logs) if log else _exp(logs)
+
+    def _invert(self, q: Points, dps: int | None, upper: bool) -> object:
+        """Always solve for the smaller tail; 1 - q is exact for q above 1/2."""
+        kernel = self._kernel
+        if dps is not None:
+            return elementwise(
+                lambda ctx, q, digits: kernel.precise_inverse(ctx, q, upper, digits), "q", q, dps
+            )
+        if isinstance(q, float) and 0 < q < 1:
+            return kernel.quantile(math.log(min(q, 1 - q)), upper == (q <= 0.5))
+        levels = _probabilities("q", q)
+        smaller, is_upper = np.minimum(levels, 1 - levels), (levels <= 0.5) == upper
+        x = np.where(smaller == 0, np.where(is_upper, *kernel.support[::-1]), np.nan)
+        for side in (False, True):
+            chosen = (smaller > 0) & (is_upper == side)
+            x[chosen] = kernel.quantiles(np.log(smaller[chosen]), side)
+        return unwrapped(x)
+
+
+class Scaled(Distribution):
+    """The law of ``factor * base``."""
+
+    def __init__(self, base: Distribution, factor: Fraction) -> None:
+        self._base, self._factor = base, factor
+
+    def _make_kernel(self) -> Kernel:
+        return Multiple(kernel_of(self._base), self._factor)
+
+    def __repr__(self) -> str:
+        return f"{float(self._factor):g} * {self._base!r}"
+
+
+class ExpNegative(Distribution):
+    """The law of ``exp(-base)``, between 0 and 1."""
+
+    def __init__(self, base: Distribution) -> None:
+        self._base = base
+
+    def _make_kernel(self) -> Kernel:
+        return NegativeExponential(kernel_of(self._base))
+
+    def __repr__(self) -> str:
+        return f"exp(-{self._base!r})"
+
+
+def kernel_of(law: Distribution) -> Kernel:
+    return law._kernel
+
+
+def _exp(logs: Array | float) -> Values:
+    with np.errstate(over="ignore", under="ignore"):
+        return unwrapped(np.exp(logs))
+
+
+def _probabilities(name: str, value: object) -> Array:
+    levels = real_array(name, value)
+    wrong = levels[(levels < 0) | (levels > 1)]
+    if wrong.size:
+        raise InputError(f"{name}={wrong[0]:g} must be a probability, from 0 to 1.")
+    return levels

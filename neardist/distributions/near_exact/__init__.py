@@ -1,0 +1,1 @@
+"""Near-exact distributions (Coelho 2004; Marques and Coelho 2015)."""

@@ -1,0 +1,117 @@
+"""What a cell of text means: a number in either decimal convention, a gap, or a label."""
+
+import re
+import unicodedata
+from collections.abc import Iterable
+
+import polars as pl
+
+# Always a gap. The doubtful ones may be real labels ("none" is a treatment), so in a column of
+# labels they are gaps only if the file's numeric columns use them too.
+GAPS = frozenset([
+    "", ".", "na", "n/a", "n.a.", "n.a", "nan", "-nan", "null", "<na>", "#n/a", "#na", "#null!",
+    "#nv", "\\n",
+])  # fmt: skip
+DOUBTFUL_GAPS = frozenset([
+    "none", "missing", "nil", "nd", "n.d.", "?", "*", "-", "--", "---", "..", "...", "\u2013",
+    "\u2014",
+])  # fmt: skip
+
+_SPACES = " \u00a0\u202f\u2009'\u2019"  # between groups of three digits
+_CURRENCY = "$\u20ac\u00a3\u00a5"
+_BLANK = " \t\n\u00a0\u202f\u2009\u200b\ufeff\u3000"
+
+
+def _grammar(decimal: str) -> str:
+    grouping, mark = ("," if decimal == "." else ".") + _SPACES, re.escape(decimal)
+    whole = rf"(?:[0-9]+|[1-9][0-9]{{0,2}}(?:[{grouping}][0-9]{{3}})+)"
+    number = rf"(?:{whole}(?:{mark}[0-9]*)?|{mark}[0-9]+)(?:[eE][-+]?[0-9]+)?|(?i:inf|infinity)"
+    unit = rf"[{_CURRENCY}]"
+    return rf"^[-+\u2212]?(?:{unit}\s?-?)?(?:{number})(?:\s?{unit})?$"
+
+
+GRAMMAR = {decimal: _grammar(decimal) for decimal in ".,"}
+_NUMBER = {decimal: re.compile(pattern) for decimal, pattern in GRAMMAR.items()}
+
+
+def tidy(cell: str) -> str:
+    return unicodedata.normalize("NFC", cell.strip(_BLANK))
+
+
+def is_number(cell: str) -> bool:
+    """Whether a tidy cell is a number in either convention."""
+    return bool(_NUMBER["."].match(cell) or _NUMBER[","].match(cell))
+
+
+def is_quantity(cell: str) -> bool:
+    """Whether it is a number, perhaps with a unit: ``39.1 mm`` or ``5%``."""
+    return is_number(re.sub(r"(?<=[0-9])( [^\W\d]+| ?%)$", "", cell))
+
+
+def starts_like_number(cell: str) -> bool:
+    """Whether it is a quantity or a mistyped one, rather than prose."""
+    digits, letters = (sum(map(kind, cell)) for kind in (str.isdigit, str.isalpha))
+    return is_quantity(cell) or (bool(re.match(r"[-+.<>]? ?[0-9]", cell)) and digits >= letters)
+
+
+def is_gap(cell: str, extra: Iterable[str] = ()) -> bool:
+    return (lower := cell.lower()) in GAPS or lower in DOUBTFUL_GAPS or cell in extra
+
+
+def stripped(cells: pl.Series) -> pl.Series:
+    return cells.str.strip_chars(_BLANK)
+
+
+def gaps(cells: pl.Series, spellings: Iterable[str]) -> pl.Series:
+    """Which stripped cells are empty or spelled as one of these lower-case gaps."""
+    return cells.str.to_lowercase().is_in(sorted(spellings)).fill_null(True)
+
+
+def numbers(cells: pl.Series, decimal: str) -> pl.Series:
+    """The cells as doubles, and null or NaN where they are not numbers in this convention."""
+    if decimal == "." or not cells.str.contains(".", literal=True).any():
+        plain = cells if decimal == "." else cells.str.replace(",", ".", literal=True)
+        values = plain.cast(pl.Float64, strict=False)
+    else:
+        values = pl.Series(cells.name, [None], pl.Float64).new_from_index(0, len(cells))
+    if values.null_count() > cells.null_count():  # the few that are not plain take the slow road
+        left = (values.is_null() & cells.is_not_null()).arg_true()
+        rest = stripped(cells.gather(left))
+        digits = (
+            rest.str.replace_all(f"[{_SPACES}{_CURRENCY}{',' if decimal == '.' else '.'}]", "")
+            .str.replace(",", ".", literal=True)
+            .str.replace("\u2212", "-", literal=True)
+        )
+        parsed = digits.cast(pl.Float64, strict=False)
+        values = values.scatter(left, parsed.set(~rest.str.contains(GRAMMAR[decimal]), None))
+    return values
+
+
+def common_unit(cells: pl.Series) -> str | None:
+    """The unit that follows the number in most cells, as in ``39.1 mm``; ``1A`` is a label."""
+    pattern = r"^-?[0-9][0-9.,]*(\s?%|\s?[\p{Ll}\u00b0][\p{L}\u00b2\u00b3/]{0,7}|\s\p{L}{1,8})$"
+    units = cells.str.extract(pattern).drop_nulls().str.strip_chars()
+    if 2 * len(units) <= len(cells):
+        return None
+    unit: str = units.mode().sort()[0]
+    return unit if 2 * (units == unit).sum() > len(cells) else None
+
+
+def without_unit(cells: pl.Series, unit: str) -> pl.Series:
+    return stripped(cells).str.replace(rf"([0-9])\s?{re.escape(unit)}$", "$1")
+
+
+def number_cell(value: float) -> str:
+    """A stored number as text that both conventions read back exactly: 5.1 is ``51e-1``."""
+    if value != value:
+        return ""
+    mantissa, _, exponent = repr(float(value)).partition("e")
+    whole, _, decimals = mantissa.partition(".")
+    decimals = decimals.rstrip("0")
+    power = int(exponent or 0) - len(decimals)
+    return f"{whole}{decimals}e{power}" if power else whole + decimals
+
+
+def label(cell: str) -> str:
+    """A tidy cell as a name or a label. Undoes `number_cell`."""
+    return repr(float(cell)) if re.fullmatch(r"-?[0-9]+e-[0-9]{1,2}", cell) else cell

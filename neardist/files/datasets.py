@@ -1,0 +1,30 @@
+"""The bundled data sets. Their credits are in ``bundled/SOURCES.md``."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from neardist._checks import one_of
+from .reader import read_table
+
+if TYPE_CHECKING:
+    import polars as pl
+
+DATASETS = ("frets", "iris", "penguins")
+
+
+def dataset_path(name: str) -> Path:
+    return Path(__file__).parent / "bundled" / f"{one_of('name', name, DATASETS)}.csv"
+
+
+def load_dataset(name: str) -> "pl.DataFrame":
+    """A bundled data set, as a polars data frame.
+
+    Args:
+        name: ``"iris"`` (Anderson 1935, Fisher 1936); ``"frets"``, the head lengths and breadths of
+            two sons (Frets 1921); or ``"penguins"`` (Gorman, Williams and Fraser 2014), with gaps.
+
+    Examples:
+        >>> load_dataset("frets").shape
+        (25, 4)
+    """
+    return read_table(dataset_path(name))

@@ -1,0 +1,56 @@
+"""What a user may say of a file, where its content leaves a doubt."""
+
+import codecs
+from dataclasses import dataclass
+
+from neardist._checks import flag, one_of, whole_number
+from neardist.errors import InputError
+
+WHITESPACE = " "
+_DELIMITER_NAMES = {
+    "tab": "\t",
+    "\\t": "\t",
+    "comma": ",",
+    "semicolon": ";",
+    "space": " ",
+    "whitespace": " ",
+}
+
+
+@dataclass(frozen=True)
+class Dialect:
+    """The options of `read_table` that describe the file. None means: find out."""
+
+    sheet: str | int | None = None
+    encoding: str | None = None
+    delimiter: str | None = None
+    decimal: str | None = None
+    header: bool | None = None
+    na: tuple[str, ...] = ()
+    keep: tuple[str, ...] = ()
+    skip: int = 0
+
+    def __post_init__(self) -> None:
+        whole_number("skip", self.skip, 0, 10_000)
+        if self.encoding is not None:
+            try:
+                "".encode(self.encoding)  # refuses a codec that is not for text
+                codecs.getincrementaldecoder(self.encoding)().decode(b"")
+            except (LookupError, TypeError, ValueError):
+                raise InputError(f"encoding={self.encoding!r} is unknown: try 'cp1252'.") from None
+        if self.decimal is not None:
+            one_of("decimal", self.decimal, (".", ","))
+        if self.header is not None:
+            flag("header", self.header)
+        if self.delimiter is not None:
+            mark = _DELIMITER_NAMES.get(self.delimiter, self.delimiter)
+            if not isinstance(mark, str) or len(mark) != 1 or mark in '"\r\n' or not mark.isascii():
+                raise InputError(
+                    f"delimiter={self.delimiter!r} must be one ASCII character, 'tab' or 'space'."
+                )
+            object.__setattr__(self, "delimiter", mark)
+
+
+def option(name: str) -> str:
+    """How a message names an option, for both the command line and Python."""
+    return f"--{name} ({name}= in Python)"

@@ -1,0 +1,74 @@
+"""The one formula for the moments of a likelihood ratio.
+
+Let A be Wishart on n degrees of freedom, with its covariance in a `GammaFamily`. Up to a power of
+the covariance's determinant, E |fit(A)|^h is the product of the family's runs of Gamma factors.
+
+Under the null the ratio of two nested fits is independent of the null's fit (Basu's theorem). So
+E exp(s T) is the alternative's product over the null's, with h = -w s for each Wishart matrix of
+weight w. A specified block of order p puts exp(p w s) (1 - 2s)^(p n/2 - p w s) in its product.
+"""
+
+import math
+from collections import Counter, defaultdict
+from collections.abc import Iterator
+from fractions import Fraction
+from functools import lru_cache
+from typing import NamedTuple
+
+from neardist import _limits
+from neardist._checks import whole_number
+from neardist._types import Symbolic
+from neardist.distributions.exact import ExactDistribution
+from neardist.moments.gamma_product import product_of
+from neardist.moments.table import FactorTable, PowerFactor
+from .structures.family import Run
+
+
+class FitMoments(NamedTuple):
+    """All that the formula needs of one model."""
+
+    runs: tuple[Run, ...]
+    specified: int  # real variables in specified blocks
+    wisharts: tuple[tuple[Symbolic, Symbolic], ...]  # each matrix's degrees of freedom and weight
+
+
+def gamma_runs(
+    alternative: FitMoments, null: FitMoments
+) -> Iterator[tuple[Symbolic, int, int, Symbolic, int]]:
+    """The formula's Gamma factors, as runs (top, step, length, bottom, k).
+
+    A run stands for Gamma((top - j step)/2 - bottom s)^k, for j below its length.
+    """
+    for sign, side in ((1, alternative), (-1, null)):
+        runs = Counter(side.runs)
+        for (n, w), matrices in Counter(side.wisharts).items():
+            for (length, step, m, lost), copies in runs.items():
+                yield m * n - lost, step, length, m * w, sign * matrices * copies
+
+
+def specified_factor(alternative: FitMoments, null: FitMoments) -> tuple[Symbolic, Symbolic]:
+    """Twice the shape, and the slope, of the formula's power factor; its rate is 1/2."""
+    twice_shape = slope = 0
+    for sign, side in ((-1, alternative), (1, null)):
+        if side.specified:
+            twice_shape += sign * side.specified * sum(n for n, _ in side.wisharts)
+            slope += sign * side.specified * sum(w for _, w in side.wisharts)
+    return twice_shape, slope
+
+
+@lru_cache(maxsize=16)
+def exact_law(alternative: FitMoments, null: FitMoments, real_parts: int) -> ExactDistribution:
+    """Kept, with the contours it has built, for a loop of tests on data of one shape."""
+    runs = list(gamma_runs(alternative, null))
+    name = "the number of Gamma factors (variables times distinct group sizes)"
+    whole_number(name, sum(run[2] for run in runs), 0, _limits.GAMMA_FACTORS)
+    counts: dict[tuple[int, int], int] = defaultdict(int)
+    for top, step, length, bottom, k in runs:
+        for twice_a in range(top, top - length * step, -step):
+            counts[twice_a, 2 * bottom] += k
+    twice_shape, slope = specified_factor(alternative, null)
+    powers = []
+    if twice_shape or slope:
+        powers.append(PowerFactor(Fraction(1, 2), Fraction(twice_shape, 2), Fraction(slope)))
+    scale = real_parts * math.gcd(*(w for _, w in alternative.wisharts))
+    return ExactDistribution(product_of(FactorTable(2, counts, powers)), scale=scale)

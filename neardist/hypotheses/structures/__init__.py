@@ -1,0 +1,1 @@
+"""Sets of covariance matrices, and what each can supply to a test."""

@@ -1,0 +1,98 @@
+"""A structure as a test sees it: of a known order, real or complex, and by what it can supply.
+
+    Family          a maximum likelihood fit                  gives a statistic
+    GammaFamily     and the moments of the fit's determinant  gives its exact law too
+    JordanFamily    and the fit is a projection               has components, which give the moments
+
+For a Wishart matrix A on n degrees of freedom whose covariance is in a `GammaFamily`, E |fit(A)|^h
+is a power of that covariance's determinant times a product of `Run`s.
+"""
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import NamedTuple, Self
+
+from neardist._types import Array
+
+
+class Component(NamedTuple):
+    """A simple part of a structure: in a suitable basis, `multiplicity` copies of one free matrix.
+
+    Attributes:
+        rank: The order r of the free matrix.
+        degree: The real dimension d of an entry off its diagonal: 1 real, 2 complex, 4 quaternion;
+            any number for rank 2.
+        multiplicity: The multiplicity m of each of its r eigenvalues.
+    """
+
+    rank: int
+    degree: int
+    multiplicity: int
+
+    @property
+    def parameters(self) -> int:
+        """r + d r (r - 1) / 2."""
+        return self.rank + self.degree * math.comb(self.rank, 2)
+
+
+class Run(NamedTuple):
+    """The product over j below `length` of (2/m)^(m h) Gamma(a_j + m h) / Gamma(a_j).
+
+    Here a_j = (m n - lost - j step) / 2, and m is the `multiplicity`.
+    """
+
+    length: int
+    step: int
+    multiplicity: int
+    lost: int = 0
+
+    @property
+    def least_df(self) -> int:
+        """The least n for which every a_j is positive."""
+        return (self.lost + (self.length - 1) * self.step) // self.multiplicity + 1
+
+
+@dataclass(frozen=True)
+class Family:
+    """Covariance matrices with a fit."""
+
+    parameters: int
+    given: int  # variables in blocks that are given outright
+    fit_root: Callable[[Array], Array]  # from a root of a matrix to the triangular root of its fit
+
+
+@dataclass(frozen=True)
+class GammaFamily(Family):
+    """A fit that is sufficient and complete, and whose determinant has Gamma moments."""
+
+    runs: tuple[Run, ...]
+
+
+@dataclass(frozen=True)
+class JordanFamily(GammaFamily):
+    """A linear space that is closed under squaring. Each component (r, d, m) gives one run."""
+
+    components: tuple[Component, ...]
+
+    @classmethod
+    def of(
+        cls, components: tuple[Component, ...], given: int, fit_root: Callable[[Array], Array]
+    ) -> Self:
+        parameters = sum(part.parameters for part in components)
+        runs = tuple(Run(*part) for part in components)
+        return cls(parameters, given, fit_root, runs, components)
+
+
+def side_by_side(blocks: Sequence[Family], fit_root: Callable[[Array], Array]) -> Family:
+    """The family of independent blocks, which supplies what all of them do."""
+    parameters, given = sum(b.parameters for b in blocks), sum(b.given for b in blocks)
+    exact = [block for block in blocks if isinstance(block, GammaFamily)]
+    if len(exact) < len(blocks):
+        return Family(parameters, given, fit_root)
+    runs = tuple(run for block in exact for run in block.runs)
+    closed = [block for block in exact if isinstance(block, JordanFamily)]
+    if len(closed) < len(blocks):
+        return GammaFamily(parameters, given, fit_root, runs)
+    components = tuple(part for block in closed for part in block.components)
+    return JordanFamily(parameters, given, fit_root, runs, components)

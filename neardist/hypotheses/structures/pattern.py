@@ -1,0 +1,243 @@
+"""Structures given by equalities between entries, with their components found automatically."""
+
+import reprlib
+from collections.abc import Sized
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from neardist import _limits
+from neardist._checks import whole_number
+from neardist._types import Array, Matrix
+from neardist.errors import AccuracyError, InputError
+from .decomposition import GENERATORS, Simple, decompose
+from .family import Component
+from .structure import Structure, generic_member, given_variables, order
+
+NOT_CLOSED = (
+    "{!r} is not closed under squaring: {}. Its fit is then no projection, and the likelihood "
+    "ratio has no exact law of this kind. Its closure() is the smallest structure that has one."
+)
+
+
+class Pattern(Structure):
+    """A symmetric matrix of labels: equal labels are equal entries, and ``0`` is zero.
+
+    A pattern can be tested if it is closed under squaring. One that is not (Toeplitz, banded) is
+    refused when it is used, and `closure` gives the nearest hypothesis that can be tested.
+
+    Examples:
+        >>> toeplitz = Pattern([["a", "b", "c"], ["b", "a", "b"], ["c", "b", "a"]])
+        >>> toeplitz.closure()
+        Pattern([[1, 2, 3], [2, 4, 2], [3, 2, 1]])
+        >>> [tuple(part) for part in toeplitz.closure().components()]
+        [(1, 1, 1), (2, 1, 1)]
+    """
+
+    p: int
+
+    def __init__(self, labels: Matrix) -> None:
+        rows = len(labels) if isinstance(labels, Sized) and np.iterable(labels) else 1
+        self.p = whole_number("the order of labels", rows, 1, _limits.PATTERN_VARIABLES)
+        cells = np.array(labels, dtype=object)
+        if cells.ndim != 2 or cells.shape[0] != cells.shape[1]:
+            raise InputError(f"labels={reprlib.repr(labels)} must be a square matrix.")
+        for label in cells.flat:
+            if not isinstance(label, str | int | float | np.number) or label != label:
+                raise InputError(f"labels holds {label!r}: a label must be a number or a string.")
+        codes = {0: 0, "0": 0}
+        self._codes = np.array(
+            [codes.setdefault(label, len(codes) - 1) for label in cells.flat]
+        ).reshape(cells.shape)
+        if (unequal := np.argwhere(self._codes != self._codes.T)).size:
+            i, j = unequal[0]
+            raise InputError(
+                f"labels is not symmetric: entry [{i}, {j}] is {cells[i, j]!r} but entry "
+                f"[{j}, {i}] is {cells[j, i]!r}."
+            )
+        if not self._codes.diagonal().all():
+            j = self._codes.diagonal().argmin()
+            raise InputError(f"labels has 0 at [{j}, {j}]: a variance cannot be zero.")
+
+    @property
+    def labels(self) -> Array:
+        """The labels, renumbered from 1 in order of first appearance."""
+        return self._codes.copy()
+
+    def project(self, matrix: Array) -> Array:
+        by_label, starts, counts, position = self._classes
+        entries = np.reshape(matrix, (*np.shape(matrix)[:-2], -1))[..., by_label]
+        means = np.add.reduceat(entries, starts, axis=-1) / counts
+        return np.where(self._codes > 0, means[..., position], 0.0)
+
+    def components(self) -> tuple[Component, ...]:
+        if self._defect:
+            raise InputError(NOT_CLOSED.format(self, self._defect))
+        return self._found
+
+    def closure(self) -> Structure:
+        return closure_of(self) if self._defect else self
+
+    @cached_property
+    def _classes(self) -> tuple[Array, Array, Array, Array]:
+        """The entries sorted by label, each label's start and count there, each entry's label."""
+        _, position, counts = np.unique(self._codes, return_inverse=True, return_counts=True)
+        by_label = np.argsort(self._codes, axis=None, kind="stable")
+        return by_label, np.cumsum(counts) - counts, counts, position.reshape(self._codes.shape)
+
+    @cached_property
+    def _defect(self) -> str | None:
+        """Why the pattern is not closed, if it is not.
+
+        Squares of members with 20-bit integer entries are exact in doubles. A pattern that is not
+        closed passes one such trial with probability below 2^-19, and there are four.
+        """
+        by_label, starts, _, position = self._classes
+        first = by_label[starts][position]  # for each entry, the first with its label
+        values = np.random.default_rng(0).integers(1, 2**20, size=(4, self._codes.max() + 1))
+        members = np.where(self._codes > 0, values[:, self._codes], 0).astype(float)
+        squares = [("a square", x @ x) for x in members]
+        for power, matrix in [("the identity", np.eye(self.p)), *squares]:
+            wrong = np.argwhere(matrix != np.where(self._codes > 0, matrix.flat[first], 0))
+            if wrong.size:
+                i, j = wrong[0]
+                if not self._codes[i, j]:
+                    return f"in {power}, entry [{i}, {j}] is not zero"
+                twin = list(divmod(int(first[i, j]), self.p))
+                return f"in {power}, entries {twin} and [{i}, {j}] differ"
+        return None
+
+    @cached_property
+    def _found(self) -> tuple[Component, ...]:
+        parts = found_components(self)
+        found, labels = sum(part.parameters for part in parts), int(self._codes.max())
+        if found != labels:
+            raise AccuracyError(
+                f"The components found for {self!r} have {found} parameters, not its {labels}. "
+                "Try writing it with BlockDiagonal or BlockPattern."
+            )
+        return parts
+
+    def _words(self) -> str:
+        return "patterned (as given)"
+
+    def __repr__(self) -> str:
+        return f"Pattern({self._codes.tolist() if self.p <= 6 else f'<{self.p} x {self.p}>'})"
+
+
+class Invariant(Pattern):
+    """The matrices that these permutations of the variables leave unchanged.
+
+    Args:
+        permutations: Each is a list of the images of ``0, ..., p - 1``.
+
+    Examples:
+        >>> from neardist import Circular
+        >>> Invariant([[1, 2, 3, 4, 0]]) == Circular(5)
+        True
+    """
+
+    def __init__(self, permutations: ArrayLike) -> None:
+        from scipy.sparse import coo_array
+        from scipy.sparse.csgraph import connected_components
+
+        self._permutations = images = _checked_permutations(permutations)
+        p = images.shape[1]
+        entries = np.arange(p * p).reshape(p, p)
+        orbits = np.minimum(entries, entries.T)
+        for image in images:  # merge the orbits that this permutation links
+            edges = (orbits.ravel(), orbits[np.ix_(image, image)].ravel())
+            graph = coo_array((np.ones(p * p), edges), shape=(p * p, p * p))
+            orbits = connected_components(graph, directed=False)[1][orbits]
+        super().__init__(orbits + 1)
+
+    @property
+    def permutations(self) -> Array:
+        """The permutations, one per row."""
+        return self._permutations.copy()
+
+    def _words(self) -> str:
+        return "invariant (under the given permutations of the variables)"
+
+    def __repr__(self) -> str:
+        count, p = self._permutations.shape
+        shown = self._permutations.tolist() if count * p <= 40 else f"<{count} x {p}>"
+        return f"Invariant({shown})"
+
+
+class Span(Structure):
+    """A closed space of matrices that is no pattern of equal entries: what `closure` may give."""
+
+    def __init__(self, simples: list[Simple], origin: Structure) -> None:
+        self._simples, self._origin, self.p = simples, repr(origin), origin.p
+
+    def project(self, matrix: Array) -> Array:
+        fit: Array = np.sum([simple.project(matrix) for simple in self._simples], axis=0)
+        return fit
+
+    def components(self) -> tuple[Component, ...]:
+        return tuple(simple.component for simple in self._simples)
+
+    def _words(self) -> str:
+        return "in the closure of the given pattern"
+
+    def __repr__(self) -> str:
+        return f"{self._origin}.closure()"
+
+
+def found_components(structure: Structure) -> tuple[Component, ...]:
+    """The components of a closed structure, from its projection alone."""
+    return tuple(simple.component for simple in decompose(_generators(structure)))
+
+
+def closure_of(structure: Structure) -> Structure:
+    """The algebra that a linear space generates: as a `Pattern` if it is one."""
+    span = Span(decompose(_generators(structure)), structure)
+    if not span.contains(structure):
+        raise AccuracyError(f"The closure of {structure!r} was not found to full precision.")
+    return as_pattern(span) or span
+
+
+def as_pattern(structure: Structure) -> Pattern | None:
+    """The structure as a pattern of labels, if equalities and zeros alone describe it."""
+    if given_variables(structure) or order(structure) > _limits.PATTERN_VARIABLES:
+        return None
+    classes = [_equal_entries(generic_member(structure, draw)) for draw in (0, 1)]
+    pattern = Pattern(classes[0] * (classes[1].max() + 1) + classes[1])
+    return pattern if structure.contains(pattern) else None
+
+
+def _equal_entries(matrix: Array) -> Array:
+    """Number the distinct entries, up to rounding, with 0 for zero."""
+    values = np.append((matrix + matrix.T).real, 0.0)
+    rising = np.argsort(values)
+    numbers = np.empty(len(values), dtype=int)
+    numbers[rising] = np.cumsum(np.diff(values[rising], prepend=-np.inf) > 1e-11)
+    return np.where(numbers == numbers[-1], 0, numbers)[:-1].reshape(matrix.shape)
+
+
+def _generators(structure: Structure) -> Array:
+    p = whole_number("the number of variables", order(structure), 1, _limits.PATTERN_VARIABLES)
+    normal = np.random.default_rng(0).normal(size=(GENERATORS, p, p))
+    return structure.project(normal + normal.swapaxes(1, 2))
+
+
+def _checked_permutations(permutations: ArrayLike) -> Array:
+    try:
+        images = np.array(permutations)
+    except ValueError:
+        raise InputError("permutations must all have the same length.") from None
+    if images.ndim != 2 or images.size == 0 or images.dtype.kind not in "iu":
+        raise InputError(
+            f"permutations={reprlib.repr(permutations)} must be a list of lists of whole numbers, "
+            "such as [[1, 0, 2]]."
+        )
+    p = whole_number("the length of a permutation", images.shape[1], 1, _limits.PATTERN_VARIABLES)
+    for image in images:
+        if not np.array_equal(np.sort(image), np.arange(p)):
+            raise InputError(
+                f"{reprlib.repr(image.tolist())} is not a permutation: it must hold each of "
+                f"0, ..., {p - 1} once."
+            )
+    return images

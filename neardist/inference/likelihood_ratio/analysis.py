@@ -1,0 +1,73 @@
+"""`Analysis`: a comparison of two models on data, and what can be asked of it after the test."""
+
+import math
+from collections.abc import Iterator
+from contextlib import suppress
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from neardist._types import Array, Values
+from neardist.data.samples import Samples
+from neardist.data.scatter import Scatter
+from neardist.distributions.by_name import law_for
+from neardist.distributions.exact import beta_product
+from neardist.errors import AccuracyError
+from neardist.hypotheses.comparison import Comparison
+from neardist.hypotheses.steps import Step, default_steps
+from .statistic import fit
+
+LAMBDA = "Wilks' Lambda"
+
+
+class Convention(NamedTuple):
+    """How the literature and other software present a test."""
+
+    name: str = "Likelihood ratio test"
+    statistic: str = "-2 log LR"  # its symbol
+    ratio: str = ""  # its symbol, if it is the ratio that is quoted
+    textbook: str = "bartlett"  # the approximation that other software uses
+
+
+@dataclass(frozen=True, eq=False)
+class Analysis:
+    comparison: Comparison
+    samples: Samples[Scatter]
+    convention: Convention
+    chain: list[Step] | None = None  # None: the default steps
+
+    def estimate(self) -> Array:
+        """The covariance matrix fitted under the null."""
+        null, weights = self.comparison.null, self.comparison.weights
+        with np.errstate(over="ignore", under="ignore"):
+            return fit(null, self.samples, weights, check=False).covariance()
+
+    def steps(self) -> Iterator["Analysis"]:
+        chain = default_steps(self.comparison) if self.chain is None else self.chain
+        return (Analysis(step, self.samples, Convention(name), []) for name, step in chain)
+
+    def log_ratio(self, statistic: Values) -> Values:
+        log_ratio: Values = -statistic / self.comparison.total_weight
+        return log_ratio
+
+    def textbook_log_pvalue(self, statistic: Values) -> Values | None:
+        """What textbook software would print; None if its approximation breaks down."""
+        comparison, method = self.comparison, self.convention.textbook
+        with suppress(AccuracyError):
+            if method == "rao":
+                return _rao_log_pvalue(comparison, self.log_ratio(statistic))
+            if comparison.df:
+                return law_for(comparison.distribution, method).logsf(statistic)
+        return None
+
+
+def _rao_log_pvalue(comparison: Comparison, log_ratio: Values) -> Values:
+    """Rao's (1951) F for Wilks' Lambda, which takes a root of Lambda for a Beta variable."""
+    p, (n,) = comparison.p, comparison.alternative.residual_df(comparison.sizes)
+    q = comparison.null.residual_df(comparison.sizes)[0] - n
+    if comparison.field == "complex":
+        raise AccuracyError("Rao's F is for real data.")
+    root = math.sqrt((p * p * q * q - 4) / (p * p + q * q - 5)) if p * p + q * q > 5 else 1
+    df = (n - (p - q + 1) / 2) * root - (p * q - 2) / 2
+    return beta_product([(df / 2, p * q / 2)]).logsf(-log_ratio / root)

@@ -1,0 +1,136 @@
+"""Check a structure that a user has written, by its algebra and against simulated data."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from neardist._checks import generator
+from neardist._linalg import cholesky, gram
+from neardist._records import Displayed
+from neardist._types import Array, Seed
+from neardist.errors import InputError
+from neardist.hypotheses.comparison import checked_sizes, compare_models
+from neardist.hypotheses.structures.classical import Spherical
+from neardist.hypotheses.structures.family import Component
+from neardist.hypotheses.structures.pattern import found_components
+from neardist.hypotheses.structures.structure import (
+    Structure,
+    checked_structure,
+    components_of,
+    order,
+)
+from neardist.simulation.runner import Workers
+from .monte_carlo import Population
+
+_FALSE_ALARM = 1e-4  # how often the simulation fails a structure that is right
+
+
+@dataclass(frozen=True, repr=False)
+class StructureCheck(Displayed):
+    """What `check_structure` returns. It is true if the structure passed.
+
+    Attributes:
+        problems: What is wrong, in words.
+        pvalue: Kolmogorov and Smirnov's, for simulated statistics against the law that the
+            components give; None if the projection is too wrong to simulate with.
+    """
+
+    problems: tuple[str, ...]
+    pvalue: float | None
+
+    @property
+    def passed(self) -> bool:
+        """Whether there are no problems."""
+        return not self.problems
+
+    def __bool__(self) -> bool:
+        return self.passed
+
+
+def check_structure(
+    structure: Structure,
+    *,
+    nobs: int | None = None,
+    replicates: int = 20_000,
+    rng: Seed = 0,
+    workers: Workers = 1,
+) -> StructureCheck:
+    """Check that a `Structure` keeps its promises.
+
+    Its `project` must be an orthogonal projection onto symmetric matrices, work on stacks, keep the
+    identity, and have a range that is closed under squaring. Its `components` must be those found
+    from that range. Last, statistics of normal samples with a random covariance matrix from the
+    structure must fit the exact law; that fails a correct structure once in 10,000 seeds.
+
+    Args:
+        structure: The structure, with its `p`.
+        nobs: The simulated sample size. By default p + 2, since small samples tell laws apart.
+        replicates: The number of simulated samples.
+        rng: A seed or a NumPy generator.
+        workers: A number of threads or a `concurrent.futures.Executor`.
+
+    Examples:
+        >>> from neardist import Circular
+        >>> check_structure(Circular(4))
+        Passed.
+    """
+    from scipy.stats import kstest
+
+    p, random = order(checked_structure("structure", structure)), generator(rng)
+    members = gram(random.normal(size=(3, 2 * p, p))) / (2 * p)
+    if problems := _projection_problems(structure, members):
+        return StructureCheck(tuple(problems), None)
+    try:
+        claimed, found = _normal_form(components_of(structure, "real")), found_components(structure)
+    except InputError as error:
+        return StructureCheck((str(error),), None)
+    if claimed != _normal_form(found):
+        problems.append(f"components() gives {claimed}, but project() has {_normal_form(found)}.")
+    if p == 1:
+        return StructureCheck(tuple(problems), None)
+    sizes = checked_sizes(p + 2 if nobs is None else nobs)[:1]
+    root = cholesky(structure.project(members[0]), 0)
+    if structure.parameters < math.comb(p + 1, 2):
+        comparison = compare_models(structure, None, sizes, p, True, "real")
+    else:  # nothing is wider, so it serves as the alternative
+        comparison = compare_models(Spherical(p), structure, sizes, p, True, "real")
+        root = np.eye(p)
+    comparison.require_enough()
+    population = Population(comparison, [root], [np.zeros(p)])
+    statistics = population.statistics(replicates, random, workers)
+    pvalue = float(kstest(statistics, comparison.distribution.cdf).pvalue)
+    if pvalue < _FALSE_ALARM:
+        problems.append(
+            f"Simulated statistics do not fit the law of these components: p = {pvalue:.2g}."
+        )
+    return StructureCheck(tuple(problems), pvalue)
+
+
+def _projection_problems(structure: Structure, members: Array) -> list[str]:
+    project, (a, b, _) = structure.project, members
+    given = members.copy()
+    singly = np.array([project(matrix) for matrix in given])
+    try:
+        stacked = np.asarray(project(given))
+    except (ValueError, IndexError, TypeError) as error:
+        return [f"project() must take a stack of matrices, (..., p, p), but raised {error!r}."]
+    if not (singly.shape == stacked.shape == members.shape and np.allclose(singly, stacked)):
+        return ["project() must map each matrix of a stack, (..., p, p), to one of its own shape."]
+    fit, other, identity = singly[0], singly[1], np.eye(len(a))
+    demands = {
+        "leave its argument unchanged": (given, members),
+        "give a symmetric matrix": (fit, fit.T),
+        "be linear": (project(a + 2 * b), fit + 2 * other),
+        "leave a fit as it is": (project(fit.copy()), fit),
+        "be orthogonal": (np.vdot(fit, b), np.vdot(a, other)),
+        "keep the identity": (project(identity.copy()), identity),
+        "have a range that is closed under squaring": (project(fit @ fit), fit @ fit),
+    }
+    met = {name: np.allclose(*sides, rtol=1e-9, atol=1e-9) for name, sides in demands.items()}
+    return [f"project() must {demand}." for demand in demands if not met[demand]]
+
+
+def _normal_form(components: tuple[Component, ...]) -> list[tuple[int, int, int]]:
+    """Sorted, and with degree 1 at rank 1, where the degree has no meaning."""
+    return sorted((r, d if r > 1 else 1, m) for r, d, m in components)

@@ -1,0 +1,1 @@
+"""Tests of covariance matrices that are not likelihood ratios."""

@@ -1,0 +1,220 @@
+"""The test of Cirillo, Ferreira, Safadi and Ferreira (2010) for dependent populations."""
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from neardist import _limits
+from neardist._checks import one_of, whole_number
+from neardist._linalg import column_lengths, diagonal, triangular_root, whiten
+from neardist._text import listing
+from neardist._types import Array, Columns, Seed
+from neardist.data.intake import Data, observe
+from neardist.data.rank import require_full_rank, require_variation
+from neardist.data.samples import Samples, require_plain
+from neardist.data.scatter import Scatter
+from neardist.errors import AccuracyError, InputError
+from neardist.inference.result import Result, from_draws, provenance
+from neardist.simulation.runner import Workers, replicate
+
+_SINGULAR = 1e-7  # a resample's least pivot, relative to the sample's; rounding leaves about 1e-16
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class DependentResult(Result):
+    """The `Result` of `dependent_covariances`. Its statistic is the ratio, largest over least.
+
+    Attributes:
+        scheme: How the null hypothesis was imposed.
+        replicates: How many resamples were drawn.
+        singular: How many of them had a singular covariance matrix, and were left out.
+        log_sizes: For each population, the log of its covariance matrix's determinant or trace.
+    """
+
+    scheme: str
+    replicates: int
+    singular: int
+    log_sizes: Array
+    _exported = ("scheme", "replicates", "singular", "log_sizes")
+
+
+def dependent_covariances(
+    data: Data,
+    k: int,
+    statistic: str = "determinant",
+    scheme: str = "rows",
+    *,
+    method: str = "auto",
+    columns: Columns = None,
+    nan_policy: str = "raise",
+    replicates: int = 999,
+    rng: Seed = None,
+    workers: Workers = 1,
+) -> DependentResult:
+    """Test that k sets of the same p variables, measured on the same units, have one covariance.
+
+    The statistic is the largest determinant, or trace, of the k covariance matrices over the least.
+    It sees a change of size, not of shape. Rows are independent; the sets need not be.
+
+    Args:
+        data: One row per unit and k p columns: the first set, then the second, and so on.
+        k: The number of sets.
+        statistic: ``"determinant"`` or ``"trace"``.
+        scheme: ``"rows"`` transforms each set to the mean covariance matrix and draws whole rows,
+            which keeps the dependence. ``"pooled"``, the paper's, draws from all N k centred
+            vectors; it loses the dependence and is conservative where that is strong.
+        method: ``"bootstrap"`` draws with replacement. ``"parametric"`` draws normal rows with the
+            same joint covariance, and studentises the log ratio by the jackknife, which holds the
+            level better in small samples. ``"auto"`` is the latter for ``"rows"``.
+        columns: As for `lrt`, and so are `nan_policy`, `replicates`, `rng` and `workers`.
+
+    Examples:
+        >>> import neardist as nd
+        >>> result = dependent_covariances(nd.load_dataset("frets"), 2, rng=1)
+        >>> round(result.statistic, 3), result.pvalue > 0.05
+        (1.777, True)
+    """
+    by_trace = one_of("statistic", statistic, ("determinant", "trace")) == "trace"
+    one_of("scheme", scheme, ("rows", "pooled"))
+    if one_of("method", method, ("auto", "parametric", "bootstrap")) == "auto":
+        method = "parametric" if scheme == "rows" else "bootstrap"
+    if (scheme, method) == ("pooled", "parametric"):
+        raise InputError("scheme='pooled' is a bootstrap: it has no method='parametric'.")
+    samples = observe(data, None, columns, nan_policy)
+    parametric = method == "parametric"
+    blocks, unit = _checked_blocks(samples, k, by_trace, parametric)
+    test = _Resampler(blocks, by_trace, parametric, pooled=scheme == "pooled")
+    log_sizes, observed = test.measure(blocks)
+    if not np.ptp(log_sizes) < 700:
+        raise InputError("The ratio overflows: are the sets of columns in the same units?")
+    if scheme == "rows":
+        test = replace(test, blocks=_equalised(blocks, by_trace))
+    draws = replicate(test, replicates, size=2 * blocks.size, rng=rng, workers=workers)
+    usable = draws[~np.isnan(draws)]
+    singular = len(draws) - len(usable)
+    if singular > len(usable):
+        raise AccuracyError(
+            f"{singular} of {len(draws)} resamples were singular, too many for a p-value. Use more "
+            "rows, the default scheme and method, or statistic='trace'."
+        )
+    fields = provenance(samples) | from_draws(usable, observed)
+    if parametric and not by_trace and blocks.shape[1] < 2 * blocks.shape[2]:
+        note = "With under 2 rows per variable of a set, this test rejects too often."
+        fields["notes"] += (note,)
+    if singular:
+        fields["notes"] += (f"{singular} singular resamples were left out of the p-value.",)
+    return DependentResult(
+        name=f"Ratio of {statistic}s for dependent populations",
+        hypothesis=f"the {len(blocks)} sets of columns have equal covariance matrices",
+        statistic=math.exp(np.ptp(log_sizes)),
+        df=None,
+        method=method,
+        scheme=scheme,
+        replicates=len(draws),
+        singular=singular,
+        log_sizes=log_sizes + 2 * np.log(unit[:1] if by_trace else unit).sum(),
+        **fields,
+    )
+
+
+def _checked_blocks(
+    samples: Samples[Array], k: int, by_trace: bool, parametric: bool
+) -> tuple[Array, Array]:
+    """The centred sets, (k, N, p), in units that the statistic ignores; and those units."""
+    require_plain("dependent_covariances", samples)
+    k = whole_number("k", k, 2, _limits.VARIABLES)
+    if len(samples.groups) > 1:
+        raise InputError("data must be one table, with the k sets of columns side by side.")
+    (rows,), (p, extra) = samples.groups, divmod(samples.p, k)
+    if extra:
+        listed = f" ({listing(samples.columns)})" if samples.columns else ""
+        raise InputError(f"The {samples.p} columns{listed} do not divide into k={k} equal sets.")
+    least = 2 if by_trace else p + 1
+    if parametric:  # the jackknife leaves a row out
+        least += 1
+    if len(rows) < least:
+        raise InputError(
+            f"Too few observations: this test needs at least {least}, and there are {len(rows)}."
+        )
+    names = [samples.column_name(j) for j in range(k * p)]
+    for at in (slice(start, start + p) for start in range(0, k * p, p)):
+        block = Scatter.of_rows(rows[:, at], samples.resolution)
+        for check in (require_variation,) if by_trace else (require_variation, require_full_rank):
+            check(block.root / math.sqrt(len(rows)), block.noise, names[at].__getitem__, "")
+    blocks = _centred((rows - rows[0]).reshape(len(rows), k, p).swapaxes(0, 1))
+    unit = column_lengths(blocks).max(axis=0)
+    unit = np.full(p, unit.max()) if by_trace else unit
+    return blocks / unit, unit
+
+
+def _centred(blocks: Array) -> Array:
+    centred: Array = blocks - blocks.mean(axis=-2, keepdims=True)
+    return centred
+
+
+def _equalised(blocks: Array, by_trace: bool) -> Array:
+    """Give each set the mean covariance matrix, by the map that moves it least.
+
+    The ratio of determinants ignores a map common to all sets, so they are left whitened. Singular
+    sets, which only the trace allows, are given the mean trace.
+    """
+    k, nobs, p = blocks.shape
+    upper = triangular_root(blocks.reshape(-1, p))
+    if by_trace and (
+        nobs <= p or (diagonal(triangular_root(blocks)) <= _SINGULAR * column_lengths(blocks)).any()
+    ):
+        return np.asarray(blocks / np.linalg.norm(blocks, axis=(1, 2), keepdims=True))
+    left, _, right = np.linalg.svd(whiten(blocks, upper), full_matrices=False)
+    equal: Array = left @ right @ upper / math.sqrt(k) if by_trace else left @ right
+    return equal
+
+
+@dataclass(frozen=True)
+class _Resampler:
+    blocks: Array
+    by_trace: bool
+    parametric: bool
+    pooled: bool
+
+    def __call__(self, rng: "np.random.Generator", count: int) -> Array:
+        k, nobs, p = self.blocks.shape
+        if self.pooled:
+            drawn = self.blocks.reshape(-1, p)[rng.integers(k * nobs, size=(count, k, nobs))]
+        else:
+            rows = self.blocks.swapaxes(0, 1).reshape(nobs, k * p)
+            if self.parametric:
+                root = triangular_root(rows) / math.sqrt(nobs)
+                drawn = rng.standard_normal((count, nobs, len(root))) @ root
+            else:
+                drawn = rows[rng.integers(nobs, size=(count, nobs))]
+            drawn = drawn.reshape(count, nobs, k, p).swapaxes(1, 2)
+        return self.measure(_centred(drawn))[1]
+
+    def measure(self, blocks: Array) -> tuple[Array, Array]:
+        """The log determinants or traces of centred sets, and what is compared with its resamples.
+
+        That is NaN where a set is singular.
+        """
+        nobs, p = blocks.shape[-2:]
+        with np.errstate(divide="ignore", invalid="ignore"):
+            if self.by_trace:
+                shares = (blocks**2).sum(axis=-1)
+                totals = shares.sum(axis=-1)
+                logs, shares = np.log(totals / (nobs - 1)), shares / totals[..., None]
+                singular = totals <= _SINGULAR**2 * (self.blocks**2).sum(axis=(1, 2)).min()
+            else:
+                upper = triangular_root(blocks)
+                pivots = diagonal(upper)
+                logs = 2 * np.log(pivots).sum(axis=-1) - p * math.log(nobs - 1)
+                shares = (whiten(blocks, upper) ** 2).sum(axis=-1) if self.parametric else pivots
+                least = _SINGULAR * diagonal(triangular_root(self.blocks)).min(axis=0)
+                singular = (pivots <= least).any(axis=-1)
+            spread = np.ptp(logs, axis=-1)
+            spread = np.where(spread < 1e-12, 0.0, spread)  # equal but for rounding
+            if self.parametric:
+                # Leaving row i out multiplies a determinant or trace by 1 - share_i N / (N - 1).
+                left_out = np.log(np.maximum(1 - shares * nobs / (nobs - 1), 1e-12))
+                contrasts = left_out - left_out.mean(axis=-2, keepdims=True)
+                spread = spread / np.sqrt(np.maximum(contrasts.var(axis=-1).sum(axis=-1), 1e-20))
+        return logs, np.where(singular.any(axis=-1), np.nan, spread)

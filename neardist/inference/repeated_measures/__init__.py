@@ -1,0 +1,1 @@
+"""Within-subject contrasts: their sphericity, and the corrections for its absence."""

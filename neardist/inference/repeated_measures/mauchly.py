@@ -1,0 +1,216 @@
+"""Sphericity of within-subject contrasts, and the corrections for its absence."""
+
+from collections.abc import Hashable, Iterator, Mapping
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import TypedDict, TypeVar, Unpack, overload
+
+import numpy as np
+
+from neardist._checks import one_of
+from neardist._records import Displayed
+from neardist._types import Array, Columns, Groups, Json, Matrix, Values, Within
+from neardist.data.intake import Data
+from neardist.data.repeated import Long, repeated_measures
+from neardist.data.samples import Samples
+from neardist.data.scatter import Scatter
+from neardist.errors import InputError
+from neardist.hypotheses.comparison import Comparison
+from neardist.hypotheses.model import Model
+from neardist.hypotheses.resolved import resolve
+from neardist.hypotheses.structures.classical import Spherical, Unstructured
+from neardist.inference.likelihood_ratio.analysis import Analysis, Convention
+from neardist.inference.likelihood_ratio.lrt import (
+    METHODS,
+    Options,
+    Selection,
+    named_test,
+    take_selection,
+    with_defaults,
+)
+from neardist.inference.likelihood_ratio.result import LRTResult, conclude
+from neardist.inference.result import plain
+from .contrasts import Epsilons, contrasts_of, epsilons_of, require_independent, term_bases
+
+T = TypeVar("T")
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class MauchlyResult(LRTResult):
+    """The `LRTResult` of `mauchly`, whose `ratio` is W, with the `Epsilons` as attributes."""
+
+    _exported = Epsilons._fields
+
+    @cached_property
+    def _epsilons(self) -> Epsilons:
+        return epsilons_of(self._analysis.samples) if self.df else Epsilons(1.0, 1.0, 1.0)
+
+    @property
+    def greenhouse_geisser(self) -> Values:
+        """Greenhouse and Geisser's epsilon."""
+        return self._epsilons.greenhouse_geisser
+
+    @property
+    def huynh_feldt(self) -> Values:
+        """Huynh and Feldt's epsilon, with Lecoutre's correction."""
+        return self._epsilons.huynh_feldt
+
+    @property
+    def lower_bound(self) -> float:
+        """The least value that an epsilon can take."""
+        return self._epsilons.lower_bound
+
+
+class ByTerm(Displayed, Mapping[str, T]):
+    """One result for each within-subject term, such as ``"phase"`` and ``"phase:hour"``."""
+
+    def __init__(self, results: dict[str, T]) -> None:
+        self._results = results
+
+    def __getitem__(self, term: str) -> T:
+        return self._results[term]
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._results)
+
+    def __len__(self) -> int:
+        return len(self._results)
+
+    def to_dict(self) -> dict[str, Json]:
+        """The results as plain lists, numbers and strings."""
+        return {term: plain(result) for term, result in self.items()}
+
+
+class _Layout(TypedDict, total=False):
+    subject: Columns
+    value: Hashable
+    contrasts: Matrix | None
+
+
+class _MauchlyOptions(_Layout, Options, total=False): ...
+
+
+class _EpsilonOptions(_Layout, Selection, total=False): ...
+
+
+@overload
+def mauchly(
+    data: Data, *, within: str | None = None, **options: Unpack[_MauchlyOptions]
+) -> MauchlyResult: ...
+@overload
+def mauchly(
+    data: Data, *, within: Within, **options: Unpack[_MauchlyOptions]
+) -> MauchlyResult | ByTerm[MauchlyResult]: ...
+def mauchly(
+    data: Data,
+    *,
+    subject: Columns = None,
+    within: Within = None,
+    value: Hashable = None,
+    contrasts: Matrix | None = None,
+    **options: Unpack[Options],
+) -> MauchlyResult | ByTerm[MauchlyResult]:
+    """Test that all differences between within-subject levels have one variance (Mauchly 1940).
+
+    This is `sphericity` of orthonormal contrasts, which the univariate F tests of repeated measures
+    assume. Subjects are independent and normal, with one covariance matrix in all ``groups``.
+
+    Args:
+        data: Wide, with a row per subject and a column per level; or a long data frame.
+        subject: For long data, the column or columns that identify a subject.
+        within: For long data, the column or columns of the within factors. For wide data with
+            several factors, their numbers of levels, ``{"phase": 3, "hour": 5}``: the last varies
+            fastest along the columns.
+        value: For long data, the column of measurements. An absent row is a gap like a NaN.
+        contrasts: A matrix with a row per level, or its transpose. Only its span matters. A square
+            one is read the way in which it sums to zero. By default, all contrasts of each term.
+        **options: The keywords of `lrt`. For long data, ``columns`` picks and orders the levels.
+
+    Returns:
+        A `MauchlyResult`; for several within factors, a mapping from each term to its own.
+
+    Examples:
+        >>> import neardist as nd
+        >>> result = mauchly(nd.load_dataset("frets"))
+        >>> round(result.ratio, 4), round(result.pvalue, 4), round(result.greenhouse_geisser, 4)
+        (0.7932, 0.3849, 0.8862)
+    """
+    long = Long(subject, within, value, order_matters=contrasts is not None)
+    samples, factors = repeated_measures(data, long, *take_selection(options))
+    terms = term_bases(factors, contrasts)
+    results = {
+        term: _test(samples, basis, f" for {term}" if len(terms) > 1 else "", options)
+        for term, basis in terms.items()
+    }
+    return _one_or_all(results)
+
+
+@overload
+def epsilons(
+    data: Data, *, within: str | None = None, **options: Unpack[_EpsilonOptions]
+) -> Epsilons: ...
+@overload
+def epsilons(
+    data: Data, *, within: Within, **options: Unpack[_EpsilonOptions]
+) -> Epsilons | ByTerm[Epsilons]: ...
+def epsilons(
+    data: Data,
+    *,
+    subject: Columns = None,
+    within: Within = None,
+    value: Hashable = None,
+    contrasts: Matrix | None = None,
+    groups: Groups = None,
+    columns: Columns = None,
+    nan_policy: str = "raise",
+) -> Epsilons | ByTerm[Epsilons]:
+    """The `Epsilons` alone, which exist even where subjects are too few for `mauchly`.
+
+    The arguments are those of `mauchly`; several within factors give a mapping by term.
+
+    Examples:
+        >>> round(epsilons([[1, 2, 4, 3], [2, 2, 1, 7], [3, 5, 4, 4]]).greenhouse_geisser, 4)
+        0.4378
+    """
+    long = Long(subject, within, value, order_matters=contrasts is not None)
+    samples, factors = repeated_measures(data, long, groups, columns, nan_policy)
+    terms = term_bases(factors, contrasts)
+    found = {term: epsilons_of(contrasts_of(samples, basis)) for term, basis in terms.items()}
+    return _one_or_all(found)
+
+
+def _one_or_all(results: dict[str, T]) -> T | ByTerm[T]:
+    return ByTerm(results) if len(results) > 1 else next(iter(results.values()))
+
+
+def _test(samples: Samples[Scatter], basis: Array, suffix: str, options: Options) -> MauchlyResult:
+    contrasts = contrasts_of(samples, basis)
+    k, least = contrasts.p, contrasts.p + len(samples.groups)
+    if sum(samples.sizes) < least:
+        raise InputError(
+            f"Too few observations: Mauchly's test{suffix} needs at least {least} subjects, and "
+            f"there are {sum(samples.sizes)}. The epsilons do not: see neardist.epsilons. "
+            f"{samples.doubts}".rstrip()
+        )
+    named = Convention(f"Mauchly's test{suffix}", ratio="W", textbook="box")
+    if k == 1:
+        result = _trivial(contrasts, named, with_defaults(options))
+    else:
+        try:
+            hypotheses = Spherical(k), Unstructured(k)
+            result = named_test(MauchlyResult, named, contrasts, *hypotheses, options)
+        except InputError:
+            require_independent(samples, contrasts, basis)  # a better message, if that is the cause
+            raise
+    claim = "the within-subject contrasts are spherical (equal variances, no correlation)"
+    return replace(result, hypothesis=claim, columns=samples.columns)
+
+
+def _trivial(contrasts: Samples[Scatter], named: Convention, options: Options) -> MauchlyResult:
+    note = "With two levels there is one contrast, and sphericity always holds."
+    model, sizes = resolve(Model(Unstructured()), 1, 1, "real"), contrasts.sizes
+    weights = model.residual_df(sizes) if options["modified"] else sizes
+    samples = replace(contrasts, notes=(*contrasts.notes, note))
+    analysis = Analysis(Comparison(model, model, sizes, weights), samples, named, [])
+    method = one_of("method", options["method"], METHODS)
+    return conclude(MauchlyResult, analysis, np.zeros(samples.stack), method, None)

@@ -1,0 +1,196 @@
+"""A tail probability with proved digits, in ball arithmetic (python-flint).
+
+The tail is Im of the integral of M(s) exp(-s x) / (pi s) along the ray s = c + (1 + 2i) t. FLINT
+integrates a finite piece rigorously, and `_Bounds.rest` bounds what is left. The manual's page on
+certified digits gives the proof, in the symbols used here.
+"""
+
+import math
+import threading
+from fractions import Fraction
+from types import ModuleType
+from typing import Any, NamedTuple
+
+from neardist import _limits
+from neardist._checks import fraction, optional_module, whole_number
+from neardist._types import Exact, Precise
+from neardist.errors import AccuracyError
+from neardist.moments.gamma_product import GammaProduct, table_of
+from .saddle import Panels
+
+_LOCK = threading.Lock()  # FLINT's precision is one setting for the whole process
+_Ball = Any  # an arb or an acb of python-flint
+
+
+class Interval(NamedTuple):
+    """Two exact ``mpmath.mpf`` numbers between which a value provably lies."""
+
+    lower: Precise
+    upper: Precise
+
+    def __contains__(self, value: object) -> bool:
+        import mpmath
+
+        is_mpf = hasattr(value, "_mpf_")
+        top, bottom = (value, 1) if is_mpf else fraction("value", value).as_integer_ratio()
+        lower, upper = (mpmath.fmul(end, bottom, exact=True) for end in (self.lower, self.upper))
+        return bool(lower <= top <= upper)
+
+    def __repr__(self) -> str:
+        import mpmath
+
+        digits = max(self.lower.bc, self.upper.bc, 53) * 3 // 10
+        return f"Interval({mpmath.nstr(self.lower, digits)}, {mpmath.nstr(self.upper, digits)})"
+
+
+def certified_sf(product: GammaProduct, panels: Panels, x: Exact, digits: int) -> Interval:
+    """Double precision only chooses the path; the proof does not depend on that choice."""
+    import mpmath
+
+    digits = whole_number("digits", digits, 1, _limits.DIGITS)
+    flint = optional_module("flint", "certify")
+    if x == math.inf or x == -math.inf or (point := fraction("x", x)) <= 0:
+        return Interval(*[mpmath.mpf(x != math.inf)] * 2)
+    if not panels.least <= point <= panels.most:
+        raise AccuracyError(
+            f"x={x} is outside the range that is certified, {panels.least:.0e} to "
+            f"{panels.most:.0e}. Use sf(x, dps=...)."
+        )
+    upper = point >= panels.mean
+    c, y, width = panels.saddle(float(point), upper)
+    crossing = panels.transform.exact_pole - Fraction(y) if y < c else Fraction(c)
+    with _LOCK:
+        before = flint.ctx.prec
+        try:
+            for spare in (16, 80, 300):
+                bits = math.ceil(digits * math.log2(10)) + spare
+                size = table_of(product).precise.guard_bits
+                size += math.ceil(1 + abs(crossing) * (1 + point)).bit_length()
+                flint.ctx.prec = bits + size + 20
+                tail = _tail(flint, _Bounds(flint, product), point, crossing, Fraction(width), bits)
+                sf = tail if upper else 1 + tail  # left of 0 the integral is minus the cdf
+                if sf.is_finite() and sf.rad() * 4 * 10**digits < sf.lower():
+                    flint.ctx.prec = bits  # the ends are rounded outwards
+                    return Interval(*(_exactly(end) for end in (sf.lower(), sf.upper())))
+        finally:
+            flint.ctx.prec = before
+    raise AccuracyError(
+        f"{digits} digits of sf({x}) were asked for, but only {sf.str(10)} was proved. Ask for "
+        "fewer, or use sf(x, dps=...)."
+    )
+
+
+def _tail(
+    flint: ModuleType,
+    bounds: "_Bounds",
+    point: Fraction,
+    crossing: Fraction,
+    width: Fraction,
+    bits: int,
+) -> _Ball:
+    arb, acb = flint.arb, flint.acb
+    x, c, direction = bounds.ball(point), bounds.ball(crossing), acb(1, 2)
+    if not c < bounds.pole:
+        return arb("nan")
+    # Dividing by the integrand at c makes the integral about 1, so absolute tolerances serve.
+    step = bounds.ball(width)
+    scale = (bounds.log_mgf(acb(c)).real - c * x + (step / abs(c)).log()).mid()
+    tolerance = arb(2) ** -bits
+
+    def integrand(t: _Ball, analytic: bool) -> _Ball:
+        s = c + direction * step * t
+        if s.imag.contains(0) and not s.real < bounds.pole:
+            return acb("nan")  # M may be singular on this ball; elsewhere it is holomorphic
+        if t.rad() < tolerance:
+            return (bounds.log_mgf(s) - s * x - scale).exp() * direction * step / s
+        size = ((bounds.log_modulus(s) - s.real * x - scale).exp() * 3 * step / abs(s)).upper()
+        return acb(arb(0, size), arb(0, size)) if size.is_finite() else acb("nan")
+
+    total, start, stop = acb(0), arb(0), arb(1)
+    for _ in range(400):
+        total += acb.integral(integrand, start, stop, rel_tol=tolerance, abs_tol=tolerance / 64)
+        rest = bounds.rest(c, step * stop, x) / scale.exp()
+        if rest < tolerance:
+            return (total.imag + arb(0, rest.upper())) * scale.exp() / arb.pi()
+        start, stop = stop, 2 * stop
+    return arb("nan")
+
+
+class _Bounds:
+    """log M(s) = C - nu log y + sum (beta y_i - g) log(1 + d / y) + sum k R(b y_i).
+
+    Here y = last site - s, each factor's site lies d from the last, y_i = y + d, and R is
+    Stirling's remainder. Unlike the sum of log Gamma, this form stays narrow on a wide ball.
+    """
+
+    def __init__(self, flint: ModuleType, product: GammaProduct) -> None:
+        self._arb, self._fmpq, ball = flint.arb, flint.fmpq, self.ball
+        sites = [(a / b, k * b, Fraction(k, 2)) for a, b, k in product.gammas]
+        sites += [(rate, -slope, shape - slope * rate) for rate, shape, slope in product.powers]
+        first, last = min(sites)[0], max(sites)[0]
+        self.pole, self._last, self._spread = ball(first), ball(last), ball(last - first)
+        self._nu = ball(Fraction(product.df, 2))
+        self._sites = [(ball(rho - last), ball(beta), ball(g)) for rho, beta, g in sites]
+        self._gammas = [(ball(a), ball(b), k) for a, b, k in product.gammas]
+        self._powers = [tuple(map(ball, factor)) for factor in product.powers]
+        self._half_log_two_pi = (2 * self._arb.pi()).log() / 2
+        self._at_zero = sum(k * a.lgamma() for a, _, k in self._gammas)
+        self._constant = (
+            sum(k * ((a - 0.5) * b.log() - a + self._half_log_two_pi) for a, b, k in self._gammas)
+            - self._at_zero
+            + sum(shape * rate.log() for rate, shape, _ in self._powers)
+        )
+        self._drift = sum(k * b * b.log() for _, b, k in self._gammas)
+
+    def ball(self, value: Fraction) -> _Ball:
+        return self._arb(self._fmpq(value.numerator, value.denominator))
+
+    def log_mgf(self, s: _Ball) -> _Ball:
+        """A logarithm of M(s), from the definition."""
+        total = self._drift * s - self._at_zero
+        for a, b, k in self._gammas:
+            total += k * (a - b * s).lgamma()
+        for rate, shape, slope in self._powers:
+            total += shape * rate.log() + (slope * s - shape) * (rate - s).log() - slope * s
+        return total
+
+    def log_modulus(self, s: _Ball) -> _Ball:
+        """A ball that holds log |M| for every s of a wide ball."""
+        y = self._last - s
+        total = self._constant - self._nu * abs(y).log()
+        for d, beta, g in self._sites:
+            total += ((beta * (y + d) - g) * (d / y).log1p()).real
+        for a, b, k in self._gammas:
+            z = a - b * s
+            if abs(z) < 4:
+                total += k * ((z.lgamma() - (z - 0.5) * z.log() + z).real - self._half_log_two_pi)
+            else:
+                height = None if z.real >= 0 else z.imag.abs_lower()
+                total += k * self._remainder(z.abs_lower(), height)
+        return total
+
+    def _remainder(self, modulus: _Ball, height: _Ball | None) -> _Ball:
+        """A ball that holds Re R(z) for |z| >= modulus, and |Im z| >= height or else Re z >= 0."""
+        size = 1 / (6 * modulus)
+        if height is not None:
+            size -= (-(-2 * self._arb.pi() * height).expm1()).log()
+        return self._arb(0, size.upper()) if size.is_finite() else size
+
+    def rest(self, c: _Ball, reach: _Ball, x: _Ball) -> _Ball:
+        """A bound on the integral of |M(s) exp(-s x) / s| along the ray, from t = reach on."""
+        height = 2 * reach
+        if not height >= 2 * self._spread:
+            return self._arb("inf")
+        log_bound = self._constant - self._nu * height.log()
+        for d, beta, g in self._sites:
+            log_bound += beta * d + (abs(beta) * d * d + 2 * abs(g * d)) / height
+        for _, b, k in self._gammas:
+            log_bound += k * self._remainder(b * height, b * height)
+        return ((log_bound - (c + reach) * x).upper().exp() * 3 / (height * x)).upper()
+
+
+def _exactly(value: _Ball) -> Precise:
+    import mpmath
+
+    mantissa, exponent = value.man_exp()
+    return mpmath.mp.make_mpf(mpmath.libmp.from_man_exp(int(mantissa), int(exponent)))

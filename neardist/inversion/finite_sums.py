@@ -1,0 +1,158 @@
+"""The closed finite forms of GIG and GNIG laws (Coelho 1998, 2004) and of their mixtures.
+
+The moment generating function is (1 - s/rate)^-r times a rational function, whose partial fractions
+are a constant A_0 and terms A_jk (1 - s/rate_j)^-k. Let f_jk be the density of the sum of a
+Gamma(k, rate_j) and a Gamma(r, rate) variable, and f_0, Q the density and upper tail of the latter:
+
+    pdf(x) = A_0 f_0(x) + sum A_jk f_jk(x),
+    sf(x)  = Q(x) + sum (A_jk + A_j,k+1 + ...) f_jk(x) / rate_j,
+    f_jk(x) = rate_j^k rate^r exp(-rate_j x) x^(k+r-1) 1F1(r; k+r; (rate_j - rate) x) / Gamma(k+r).
+
+The terms are huge and alternate, so the working precision is found by trial.
+"""
+
+import math
+from collections.abc import Mapping, Sequence
+from fractions import Fraction
+from itertools import accumulate
+
+from neardist._precision import precise, working_precision
+from neardist._types import Context, Precise
+from .inverter import Inverter
+from .kernel import Point
+from .mgf import Transform
+
+# Past these the sums take many seconds; the contour integral does not cancel, and is quick.
+_MOST_DIGITS = 1500
+_MOST_TERMS = 1500
+
+
+def partial_fractions(
+    poles: Sequence[tuple[Precise, int]], numerator: Sequence[Precise] = (1,), rate: Precise = 1
+) -> list[list[Precise]]:
+    """For each pole (rate_j, order), the coefficients A_j1, A_j2, ..., in any exact or mpmath type.
+
+    The function is the product of (1 - s/rate_j)^-order and a polynomial in 1 - s/rate, whose
+    coefficients `numerator` lists from the highest power down.
+    """
+    result = []
+    for own, order in poles:
+        # The other factors as a series in e = 1 - s/own, through their logarithmic derivative.
+        series, sums = [own / own], [0] * order
+        for other, shape in poles:
+            if other != own:
+                series[0] *= (other / (other - own)) ** shape
+                term, ratio = shape, own / (own - other)
+                for n in range(1, order):
+                    term *= ratio
+                    sums[n] += term
+        for n in range(1, order):
+            series.append(sum(sums[i] * series[n - i] for i in range(1, n + 1)) / n)
+        total = [numerator[0] * term for term in series]
+        constant, linear = 1 - own / rate, own / rate
+        for coefficient in numerator[1:]:
+            total = [
+                constant * total[n] + (linear * total[n - 1] if n else 0) + coefficient * series[n]
+                for n in range(order)
+            ]
+        result.append(total[::-1])
+    return result
+
+
+class FiniteSums:
+    """A GIG law ``{rate: shape}`` plus a mixture of Gamma(shape + j, rate) with these weights."""
+
+    def __init__(
+        self,
+        gig: Mapping[Fraction, int],
+        shape: Fraction,
+        rate: Fraction,
+        weights: Sequence[Fraction],
+    ) -> None:
+        self._shape, self._rate, self._weights = shape, rate, weights
+        self._constant = Fraction(0) if gig else weights[0]
+        self._poles = dict(gig)
+        if len(weights) > 1:
+            self._poles[rate] = self._poles.get(rate, 0) + len(weights) - 1
+        self._coefficients: dict[int, list[list[Precise]]] = {}
+
+    def point(self, x: Precise, digits: int) -> Point | None:
+        """Raise the precision by the cancellation seen, until two precisions agree.
+
+        None means that the sums would be too costly.
+        """
+        from mpmath.libmp import NoConvergence
+
+        working, previous = digits + 20, None
+        while working <= _MOST_DIGITS and sum(self._poles.values()) <= _MOST_TERMS:
+            working += -working % 16  # so that nearby x share their coefficients
+            with working_precision(working) as ctx:
+                try:
+                    values, lost = self._evaluate(ctx, x)
+                except (NoConvergence, ValueError, ZeroDivisionError):
+                    return None
+                if previous and all(
+                    abs(new - old) <= abs(new) / 10 ** (digits + 1)
+                    for new, old in zip(values, previous, strict=True)
+                ):
+                    return values
+            if lost > working - 10 or previous:  # no digit survived, or the terms lost some too
+                working, previous = 2 * working, None
+            elif lost > working - digits - 10:
+                working = math.ceil(lost) + digits + 12
+            else:
+                working, previous = working + 16, values
+        return None
+
+    def _evaluate(self, ctx: Context, x: Precise) -> tuple[Point, float]:
+        """The sums, and the digits that cancel in them."""
+        shape, rate = precise(ctx, self._shape), precise(ctx, self._rate)
+        poles = [(precise(ctx, own), order) for own, order in self._poles.items()]
+        if ctx.dps not in self._coefficients:
+            weights = [precise(ctx, weight) for weight in self._weights]
+            self._coefficients[ctx.dps] = partial_fractions(poles, weights, rate)
+        density, tail = [], []
+        if shape:
+            gamma = rate * (rate * x) ** (shape - 1) * ctx.exp(-rate * x) * ctx.rgamma(shape)
+            density.append(precise(ctx, self._constant) * gamma)
+            tail.append(ctx.gammainc(shape, rate * x, regularized=True))
+        for (own, order), coefficients in zip(poles, self._coefficients[ctx.dps], strict=True):
+            densities = _convolutions(ctx, own, order, shape, rate, x)
+            beyond = list(accumulate(reversed(coefficients)))[::-1]
+            density += [a * f for a, f in zip(coefficients, densities, strict=True)]
+            tail += [a * f / own for a, f in zip(beyond, densities, strict=True)]
+        sf, pdf = ctx.fsum(tail), ctx.fsum(density)
+        of_tail = min(abs(sf), abs(1 - sf)) / ctx.fsum(tail, absolute=True)
+        kept = min(of_tail, abs(pdf) / ctx.fsum(density, absolute=True))
+        return Point(1 - sf, sf, pdf), -float(ctx.log10(kept))
+
+
+class SummedInverter(Inverter):
+    """With ``dps=`` it uses the finite sums, unless those would need thousands of digits."""
+
+    def __init__(self, transform: Transform, sums: FiniteSums) -> None:
+        super().__init__(transform)
+        self.sums = sums
+
+    def point(self, ctx: Context, x: Precise, digits: int) -> Point:
+        summed = self.sums.point(x, digits) if x else None
+        return summed or super().point(ctx, x, digits)
+
+
+def _convolutions(
+    ctx: Context, own: Precise, order: int, r: Precise, rate: Precise, x: Precise
+) -> list[Precise]:
+    """f_jk(x) for k = 1, ..., order: two values of 1F1, and its recurrence downwards in k."""
+    z = (own - rate) * x if r else 0
+
+    def kummer(k: int) -> Precise:
+        if z < 0:  # Kummer's transformation makes the series positive
+            return ctx.exp(z) * ctx.hyp1f1(k, k + r, -z, maxterms=10**5)
+        return ctx.hyp1f1(r, k + r, z, maxterms=10**5) if z else ctx.one
+
+    top = x ** (order + r - 1) * ctx.rgamma(order + r)
+    values = [top * kummer(order + 1) * x / (order + r) if order > 1 else 0, top * kummer(order)]
+    for k in range(order, 1, -1):
+        values.append(((k + r - 1 + z) * values[-1] - k * z / x * values[-2]) / x)
+    factor = rate**r * ctx.exp(-own * x)
+    return [factor * own**k * value for k, value in enumerate(values[:0:-1], start=1)]

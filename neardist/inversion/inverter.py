@@ -1,0 +1,158 @@
+"""`Inverter`: the kernel that inverts a moment generating function."""
+
+import math
+from collections.abc import Callable
+from functools import cached_property
+
+import numpy as np
+from scipy import special
+
+from neardist._precision import precise, working_precision
+from neardist._types import Array, Context, Precise
+from neardist.errors import AccuracyError
+from .contour import Contour
+from .interpolation import FEW, interpolated
+from .kernel import Kind, Point
+from .mgf import Transform
+from .precise_contour import PreciseInverter
+from .quantiles import Searched
+from .saddle import Panels
+
+_TAIL: dict[bool, Kind] = {True: "sf", False: "cdf"}  # by whether it is the upper one
+_KEPT = 2048  # contours, of about 4 kB each
+_LARGEST_TAIL = 0.995  # a larger tail has lost the digits of its complement
+_LOG_LARGEST_TAIL = math.log(_LARGEST_TAIL)
+
+
+class Inverter(Searched):
+    """Chooses the contour, and falls back on mpmath where double precision is in doubt."""
+
+    def __init__(self, transform: Transform) -> None:
+        self.panels = Panels(transform)
+        self.contours: dict[int, Contour] = {}
+
+    @cached_property
+    def precise_inverter(self) -> PreciseInverter:
+        return PreciseInverter(self.panels)
+
+    def _integrate(self, x: float) -> tuple[bool, float, float, float]:
+        """Which tail is x's own; a log scale; that tail and the density over its exponential."""
+        panels = self.panels
+        if not panels.least <= x <= panels.most:
+            return self._extrapolate(x)
+        index = math.floor(math.log(x / panels.mean) / panels.width)
+        contour = self.contours.get(index)
+        if contour is None:
+            if len(self.contours) >= _KEPT:
+                self.contours.clear()
+            with np.errstate(all="ignore"):  # whatever overflows fails the contour's own check
+                contour = self.contours[index] = Contour(panels, index)
+        scale, tail, density = contour(x)
+        if tail != tail or density != density:
+            return index >= 0, *self._integrate_precisely(x, index >= 0)
+        return index >= 0, scale, tail, density
+
+    def _integrate_precisely(self, x: float, upper: bool) -> tuple[float, float, float]:
+        with working_precision(60) as ctx:
+            point = self.point(ctx, ctx.mpf(x), 16)
+            tail = point.sf if upper else point.cdf
+            return float(ctx.log(abs(tail))), float(ctx.sign(tail)), float(point.pdf / abs(tail))
+
+    def _extrapolate(self, x: float) -> tuple[bool, float, float, float]:
+        panels, transform = self.panels, self.panels.transform
+        if x > panels.most:
+            _, _, tail, density = self._integrate(panels.most)
+            return True, -transform.pole * x, tail, density
+        _, scale, tail, density = self._integrate(panels.least)
+        shrink = math.log(x) - math.log(panels.least)
+        # The density is half_df / x times the tail; the scale takes half of 1/x, lest it overflow.
+        scale += (transform.half_df - 0.5) * shrink + math.log(abs(tail))
+        root = math.exp(shrink / 2)
+        return False, scale, math.copysign(root, tail), density / abs(tail) / root
+
+    def log(self, kind: Kind, x: float) -> float:
+        if x == 0:
+            return self._log_density_at_zero()
+        upper, scale, tail, density = self._integrate(x)
+        if kind == "pdf" or upper == (kind == "sf"):
+            value = density if kind == "pdf" else tail
+            if value <= 0:
+                raise self.negative(kind, x)
+            result = scale + math.log(value)
+            if kind == "pdf" or result < _LOG_LARGEST_TAIL:
+                return result
+        else:
+            log_tail = scale + math.log(abs(tail))
+            if tail < 0 and log_tail > -37.5:  # a smaller excess over 1 is lost in rounding
+                raise self.negative(_TAIL[upper], x)
+            if log_tail < _LOG_LARGEST_TAIL:
+                return math.log1p(-math.exp(log_tail)) if tail > 0 else 0.0
+        with working_precision(60) as ctx:
+            return float(self.precise(ctx, kind, ctx.mpf(x), 16, log=True))
+
+    def _log_density_at_zero(self) -> float:
+        excess = self.panels.transform.half_df - 1
+        return -math.inf * excess if excess else self.log("pdf", self.panels.least)
+
+    def logs(self, kind: Kind, x: Array) -> Array:
+        logs = np.full(len(x), np.nan)
+        if len(x) > FEW:
+            tolerance = 2e-13 + 3e-15 * math.sqrt(self.panels.transform.sharpness)
+            is_upper = x >= self.panels.mean
+            for upper, chosen in ((False, ~is_upper & (x > 0)), (True, is_upper)):
+                own = kind if kind == "pdf" else _TAIL[upper]
+                values = interpolated(self._log_or_nan(own), x[chosen], tolerance)
+                if own != kind:
+                    values[values > _LOG_LARGEST_TAIL] = np.nan
+                    with np.errstate(under="ignore"):
+                        values = np.log1p(-np.exp(values))
+                logs[chosen] = values
+        left = np.isnan(logs)
+        logs[left] = [self.log(kind, point) for point in x[left].tolist()]
+        return logs
+
+    def _log_or_nan(self, kind: Kind) -> Callable[[float], float]:
+        def function(x: float) -> float:
+            try:
+                return self.log(kind, x)
+            except AccuracyError:  # perhaps at a point that nobody asked for
+                return math.nan
+
+        return function
+
+    def first_guess(self, log_q: float, upper: bool) -> float:
+        panels = self.panels
+        inverse = special.gammainccinv if upper else special.gammaincinv
+        guess = float(inverse(panels.shape, math.exp(max(log_q, -700)))) / panels.rate
+        return max(guess, panels.least)
+
+    def tail_and_elasticity(self, x: float, upper: bool) -> tuple[float, float]:
+        own_is_upper, scale, tail, density = self._integrate(x)
+        if own_is_upper == upper:
+            return (scale + math.log(tail), x * density / tail) if tail > 0 else (-math.inf, 0)
+        log_own = scale + math.log(abs(tail))
+        own = math.copysign(math.exp(min(log_own, 1)), tail)
+        try:
+            log_tail = math.log1p(-own) if own < _LARGEST_TAIL else self.log(_TAIL[upper], x)
+        except AccuracyError:
+            return -math.inf, 0
+        return log_tail, x * density / abs(tail) * math.exp(min(log_own - log_tail, 700))
+
+    def point(self, ctx: Context, x: Precise, digits: int) -> Point:
+        edge = self.panels.least * ctx.mpf(10) ** -digits
+        if x >= edge:
+            return self.precise_inverter.point(ctx, x, digits)
+        # From here down the cdf is a power of x, to all the digits asked for.
+        nu = precise(ctx, self.panels.transform.exact_half_df)
+        cdf, _, pdf = self.precise_inverter.point(ctx, edge, digits)
+        cdf *= (x / edge) ** nu
+        return Point(cdf, 1 - cdf, pdf * (x / edge) ** (nu - 1) if x or nu >= 1 else ctx.inf)
+
+    def moment(self, ctx: Context, order: int) -> Precise:
+        return self.panels.transform.moments(ctx, order)[-1]
+
+    def cf(self, t: Array) -> Array:
+        return self.panels.transform.cf(t)
+
+    def precise_cf(self, ctx: Context, t: Precise) -> Precise:
+        return self.panels.transform.precise(ctx, ctx.j * t)

@@ -1,0 +1,132 @@
+"""`Kernel`: what a law must supply, and the behaviour at the edges that follows from it."""
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from typing import Literal, NamedTuple
+
+import numpy as np
+
+from neardist._precision import precise, working_precision
+from neardist._types import Array, Context, Precise
+from neardist.errors import AccuracyError, InputError
+
+Kind = Literal["cdf", "sf", "pdf"]
+
+# The log of each function below and above the support.
+_OUTSIDE = {"cdf": (-math.inf, 0.0), "sf": (0.0, -math.inf), "pdf": (-math.inf, -math.inf)}
+
+
+class Point(NamedTuple):
+    """Both tails and the density at one point, each to full relative precision."""
+
+    cdf: Precise
+    sf: Precise
+    pdf: Precise
+
+
+class Kernel(ABC):
+    """The numbers of a continuous law on the positive axis, for arguments that are checked."""
+
+    support: tuple[float, float] = (0.0, math.inf)
+    negative: Callable[[Kind, float], AccuracyError]  # for a value below zero; the law words it
+
+    # What a law supplies. Here x lies inside the support, or for the density at a finite end of it.
+
+    def log(self, kind: Kind, x: float) -> float:
+        """The log of a tail or of the density."""
+        return float(self.logs(kind, np.array([x]))[0])
+
+    @abstractmethod
+    def logs(self, kind: Kind, x: Array) -> Array:
+        """`log` on a vector."""
+
+    @abstractmethod
+    def quantile(self, log_q: float, upper: bool) -> float:
+        """Where the upper or lower tail has this log, which is at most log(1/2)."""
+
+    @abstractmethod
+    def quantiles(self, log_q: Array, upper: bool) -> Array:
+        """`quantile` on a vector."""
+
+    @abstractmethod
+    def point(self, ctx: Context, x: Precise, digits: int) -> Point:
+        """The tails and the density to `digits` digits. A signed law may give negative ones."""
+
+    @abstractmethod
+    def precise_quantile(self, ctx: Context, q: Precise, upper: bool, digits: int) -> Precise:
+        """Where the upper or lower tail is q, which is at most 1/2."""
+
+    @abstractmethod
+    def moment(self, ctx: Context, order: int) -> Precise:
+        """E X^order, to the context's precision."""
+
+    @abstractmethod
+    def precise_cf(self, ctx: Context, t: Precise) -> Precise:
+        """The characteristic function at finite t with Im t >= 0, to the context's precision."""
+
+    def cf(self, t: Array) -> Array:
+        """The characteristic function on an array of real t."""
+        with working_precision(20) as ctx:
+            values = [complex(self.cf_or_limit(ctx, ctx.mpf(x))) for x in t.ravel().tolist()]
+        return np.array(values, dtype=complex).reshape(t.shape)
+
+    def precise_end(self, ctx: Context) -> Precise:
+        """The upper end of the support."""
+        return precise(ctx, self.support[1])
+
+    # The edges, once for all laws.
+
+    def logs_anywhere(self, kind: Kind, x: Array) -> Array:
+        """`logs` on an array of any shape, whose points may lie outside the support."""
+        end, (below, above) = self.support[1], _OUTSIDE[kind]
+        logs = np.where(x <= 0, below, np.where(x >= end, above, np.nan))
+        inside = (x > 0) & (x < end)
+        if kind == "pdf":
+            inside |= (x == 0) | ((x == end) & (end < math.inf))
+        logs[inside] = self.logs(kind, x[inside])
+        return logs
+
+    def precise(self, ctx: Context, kind: Kind, x: Precise, digits: int, log: bool) -> Precise:
+        """A tail or the density, or its log, at any x."""
+        if ctx.isnan(x):
+            return x
+        end = self.precise_end(ctx)
+        if not (0 < x < end or (kind == "pdf" and x in (0, end) and ctx.isfinite(x))):
+            outside = ctx.mpf(_OUTSIDE[kind][x > 0])
+            return outside if log else ctx.exp(outside)
+        point = self.point(ctx, x, digits)
+        value = getattr(point, kind)
+        if value < 0:
+            raise self.negative(kind, float(x))
+        if kind == "pdf" or value < 0.5:
+            return ctx.log(value) if log else value
+        other = point.sf if kind == "cdf" else point.cdf
+        if other < 0 and (log or other < -(ctx.mpf(10) ** -(digits + 4))):
+            raise self.negative("sf" if kind == "cdf" else "cdf", float(x))
+        return ctx.log1p(-other) if log else value
+
+    def precise_inverse(self, ctx: Context, q: Precise, upper: bool, digits: int) -> Precise:
+        """`precise_quantile` for any q."""
+        if ctx.isnan(q):
+            return q
+        if not 0 <= q <= 1:
+            raise InputError(f"q={ctx.nstr(q)} must be a probability, from 0 to 1.")
+        if q > 0.5:
+            q, upper = 1 - q, not upper
+        if q == 0:
+            return self.precise_end(ctx) if upper else precise(ctx, self.support[0])
+        return self.precise_quantile(ctx, q, upper, digits)
+
+    def variance(self, ctx: Context) -> Precise:
+        with ctx.extradps(40):
+            second = self.moment(ctx, 2)
+            variance = second if ctx.isinf(second) else second - self.moment(ctx, 1) ** 2
+        if variance < 0:
+            raise AccuracyError("The variance is negative, so this is not a probability law.")
+        return variance
+
+    def cf_or_limit(self, ctx: Context, t: Precise) -> Precise:
+        if ctx.isinf(t) or ctx.isnan(t):
+            return ctx.mpc(0 if ctx.isinf(t) else t)
+        return ctx.mpc(self.precise_cf(ctx, t) if t else 1)

@@ -1,0 +1,80 @@
+"""`FactorTable`: the factors of a `GammaProduct`, as the library works with them."""
+
+import math
+from collections import defaultdict
+from collections.abc import Iterable, Mapping
+from fractions import Fraction
+from functools import cached_property
+from typing import NamedTuple
+
+from .double import DoubleMGF
+from .precise import PreciseMGF
+
+
+class PowerFactor(NamedTuple):
+    """``(1 - s/rate)^-shape  ((rate - s)/e)^(slope s)``.
+
+    With slope 0 this belongs to a Gamma variable. A specified covariance matrix gives a slope.
+    """
+
+    rate: Fraction
+    shape: Fraction
+    slope: Fraction
+
+
+class FactorTable:
+    """Gamma factors as ``{(a * unit, b * unit): k}``, and power factors ordered by rate.
+
+    Each a and b is an integer over the common denominator `unit`, because arithmetic on Fraction
+    objects would cost more than a p-value does. Nothing is checked here.
+    """
+
+    def __init__(
+        self, unit: int, gammas: Mapping[tuple[int, int], int], powers: Iterable[PowerFactor] = ()
+    ) -> None:
+        by_rate: dict[Fraction, PowerFactor] = {}
+        for factor in powers:
+            if (same := by_rate.get(factor.rate)) is not None:
+                shape, slope = same.shape + factor.shape, same.slope + factor.slope
+                factor = PowerFactor(same.rate, shape, slope)
+            by_rate[factor.rate] = factor
+        self.unit = unit
+        self.gammas = {key: k for key, k in gammas.items() if k}
+        self.powers = tuple(sorted(f for f in by_rate.values() if f.shape or f.slope))
+
+    @property
+    def df(self) -> int | Fraction:
+        total = sum(k * (self.unit - 2 * a) for (a, _), k in self.gammas.items())
+        df = Fraction(total, self.unit) + 2 * sum(factor.shape for factor in self.powers)
+        return df.numerator if df.denominator == 1 else df
+
+    @property
+    def common_scale(self) -> Fraction:
+        """The greatest common divisor of the factors' b, or 1 if there are none."""
+        return Fraction(math.gcd(*(b for _, b in self.gammas)) or self.unit, self.unit)
+
+    @cached_property
+    def double(self) -> DoubleMGF:
+        return DoubleMGF(self.unit, self.gammas, self.powers)
+
+    @cached_property
+    def precise(self) -> PreciseMGF:
+        return PreciseMGF(self.unit, self.gammas, self.powers)
+
+    def __mul__(self, other: "FactorTable") -> "FactorTable":
+        unit = math.lcm(self.unit, other.unit)
+        counts: dict[tuple[int, int], int] = defaultdict(int)
+        for table in (self, other):
+            widen = unit // table.unit
+            for (a, b), k in table.gammas.items():
+                counts[a * widen, b * widen] += k
+        return FactorTable(unit, counts, self.powers + other.powers)
+
+    def __pow__(self, n: int) -> "FactorTable":
+        powers = [PowerFactor(rate, n * shape, n * slope) for rate, shape, slope in self.powers]
+        return FactorTable(self.unit, {key: n * k for key, k in self.gammas.items()}, powers)
+
+    def scaled(self, c: Fraction) -> "FactorTable":
+        gammas = {(a * c.denominator, b * c.numerator): k for (a, b), k in self.gammas.items()}
+        powers = [PowerFactor(rate / c, shape, slope * c) for rate, shape, slope in self.powers]
+        return FactorTable(self.unit * c.denominator, gammas, powers)

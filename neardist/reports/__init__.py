@@ -1,0 +1,8 @@
+"""The wording and the layout of all reports, for the terminal, notebooks, CSV and LaTeX.
+
+Importing this package tells each kind of record its report.
+"""
+
+from . import tests, theory
+
+__all__ = ["tests", "theory"]

@@ -1,0 +1,105 @@
+"""`Report` and `Sheet`, and how they are laid out. Users' words stay words in every form."""
+
+import csv
+import io
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import singledispatch
+from typing import TypeAlias
+
+from neardist._records import Displayed, as_text
+from neardist._text import aligned
+
+Rows: TypeAlias = Sequence[Sequence[object]]
+"""A table, its heading first. None is an empty cell."""
+
+_NUMBER = re.compile(r"-?[0-9.]+(e[-+]?[0-9]+)?")
+_LATEX = {mark: "\\" + mark for mark in "#$%&_{}"} | {
+    "\\": r"\textbackslash{}",
+    "^": r"\textasciicircum{}",
+    "~": r"\textasciitilde{}",
+    "<": r"\textless{}",
+    ">": r"\textgreater{}",
+    "|": r"\textbar{}",
+    "[": "{[}",  # after the end of a row these three would be read as its options
+    "]": "{]}",
+    "*": "{*}",
+}
+
+
+@dataclass(frozen=True)
+class Report:
+    """What there is to say of a record, in the order in which it is said."""
+
+    title: Sequence[str] = ()
+    facts: Sequence[tuple[str, str]] = ()
+    table: Rows = ()
+    notes: Sequence[str] = ()
+    sections: Sequence["Report"] = ()
+
+    def text(self) -> str:
+        lines = aligned(self.facts)
+        if self.table:
+            cells = [["-" if cell is None else str(cell) for cell in row] for row in self.table]
+            lines += ["", *aligned(cells)] if self.title or lines else aligned(cells)
+        lines += self.notes
+        indent = "  " if self.title and self.facts else ""
+        own = "\n".join([*self.title, *(f"{indent}{line}".rstrip() for line in lines)])
+        return "\n\n".join(filter(None, [own, *(section.text() for section in self.sections)]))
+
+
+@dataclass(frozen=True)
+class Sheet:
+    """A record as one flat table, and what a reader must know beside it."""
+
+    rows: Rows
+    notes: Sequence[str] = ()
+
+    def csv(self) -> str:
+        stream = io.StringIO()
+        csv.writer(stream, lineterminator="\n").writerows(map(_csv_cell, row) for row in self.rows)
+        return stream.getvalue().removesuffix("\n")
+
+    def latex(self) -> str:
+        heading, *body = (" & ".join(map(_latex_cell, row)) + r" \\" for row in self.rows)
+        begin, rule = rf"\begin{{tabular}}{{l{'r' * (len(self.rows[0]) - 1)}}}", r"\hline"
+        return "\n".join([begin, rule, heading, rule, *body, rule, r"\end{tabular}"])
+
+
+@singledispatch
+def report_of(record: object) -> Report:
+    """Each kind of record registers its own. A `Report` is its own."""
+    assert isinstance(record, Report)
+    return record
+
+
+@singledispatch
+def sheet_of(record: object, digits: int) -> Sheet:
+    """By default, the table of the record's report."""
+    return Sheet(report_of(record).table)
+
+
+@as_text.register
+def _as_text(record: Displayed) -> str:
+    return report_of(record).text()
+
+
+def printable(text: str) -> str:
+    """Spell out control characters, which a terminal would obey."""
+    return re.sub(r"[\x00-\x09\x0b-\x1f\x7f-\x9f]", lambda match: repr(match[0])[1:-1], text)
+
+
+def _csv_cell(value: object) -> str:
+    """A spreadsheet would run text that starts like a formula; an apostrophe keeps it text."""
+    text = "" if value is None else printable(str(value))
+    is_formula = text.startswith(("=", "+", "-", "@")) and not _NUMBER.fullmatch(text)
+    return "'" + text if is_formula else text
+
+
+def _latex_cell(value: object) -> str:
+    text = "--" if value is None else printable(str(value))
+    if _NUMBER.fullmatch(text) and "e" in text:
+        mantissa, exponent = text.split("e")
+        return rf"${mantissa} \times 10^{{{int(exponent)}}}$"
+    return "".join(_LATEX.get(mark, mark) for mark in text)
