@@ -25,6 +25,7 @@ nav:
   - index.md
   - tutorial.md
   - Guide:
+      - data.md
       - hypotheses.md
       - distributions.md
       - simulation.md

@@ -3,7 +3,7 @@
 import importlib
 import numbers
 import reprlib
-from collections.abc import Collection, Hashable, Sequence
+from collections.abc import Collection, Hashable, Iterable, Mapping, Sequence
 from contextlib import suppress
 from decimal import Decimal
 from fractions import Fraction
@@ -11,10 +11,16 @@ from types import ModuleType
 from typing import cast
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from neardist._types import Array, Matrix, Precise, Seed, Values
 from neardist.errors import InputError
 
+_SPACINGS: dict[object, float] = {
+    np.float16: 2.0**-10,
+    np.float32: 2.0**-23,
+    np.complex64: 2.0**-23,
+}
 _LARGEST_EXPONENT = 10_000  # of a decimal that is turned into a fraction
 
 
@@ -23,6 +29,13 @@ def one_of(name: str, value: object, options: Collection[str]) -> str:
         listed = ", ".join(map(repr, options))
         raise InputError(f"{name}={reprlib.repr(value)} is unknown: choose from {listed}.")
     return value
+
+
+def require_known(function: str, keywords: Iterable[str], known: Collection[str]) -> None:
+    """Refuse an unknown keyword as Python would."""
+    for name in keywords:
+        if name not in known:
+            raise TypeError(f"{function}() got an unexpected keyword argument {name!r}")
 
 
 def flag(name: str, value: object) -> bool:
@@ -185,6 +198,15 @@ def in_order(value: Matrix, columns: Sequence[str] | None) -> Matrix:
 
 
 def resolution(values: object) -> float:
-    """The relative spacing of an array's numbers: coarser than a double's for float32."""
-    dtype = np.asarray(values).dtype
-    return float(np.finfo(dtype if dtype.kind in "fc" and dtype.itemsize <= 8 else float).eps)
+    """The relative spacing of the most coarsely stored numbers in an array, a frame or a list."""
+    if hasattr(values, "iloc") and np.ndim(cast(ArrayLike, values)) == 2:
+        return max(resolution(column) for _, column in cast(Mapping[str, object], values).items())
+    if hasattr(values, "iter_columns"):
+        return max(map(resolution, values.iter_columns()))
+    array = np.asarray(values)
+    kinds = set(map(type, array.flat)) if array.dtype.kind == "O" else {array.dtype.type}
+    # A column of pandas may hold narrower numbers than it gives: sparse, or with a mask.
+    stored = getattr(values, "dtype", None)
+    for name in ("subtype", "numpy_dtype"):
+        kinds.add(getattr(stored, name, array.dtype).type)
+    return max(_SPACINGS.get(kind, 2.0**-52) for kind in kinds)

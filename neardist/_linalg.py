@@ -5,9 +5,12 @@ centred data themselves. A root has the range of the data, not of their squares,
 overflows nor underflows; and it keeps twice the digits of A when columns are nearly collinear.
 """
 
+from collections.abc import Sized
+
 import numpy as np
 
-from neardist._checks import finite_array, resolution
+from neardist import _limits
+from neardist._checks import finite_array, resolution, whole_number
 from neardist._types import Array
 from neardist.errors import InputError
 
@@ -109,6 +112,8 @@ def whiten(rows: Array, upper: Array) -> Array:
 
 def covariance_root(name: str, value: object, *, definite: bool) -> tuple[Array, Array]:
     """Check a covariance matrix that a user gave; return it, read-only, and its triangular root."""
+    if isinstance(value, Sized) and np.iterable(value):  # before anything is copied
+        whole_number(f"the order of {name}", len(value), 0, _limits.VARIABLES)
     matrix = np.atleast_2d(finite_array(name, value))
     p = len(matrix)
     if matrix.shape != (p, p) or matrix.size == 0:

@@ -1,6 +1,9 @@
 """How the library's objects are shown and stored."""
 
+from collections.abc import Iterable
 from functools import cached_property, singledispatch
+
+import numpy as np
 
 from neardist._types import Json
 
@@ -24,6 +27,13 @@ def upgraded(instance: object, state: dict[str, Json]) -> dict[str, Json]:
     return state
 
 
+def freeze(values: Iterable[object]) -> None:
+    """Make the arrays among these read-only. A pickle or a copy forgets that they were."""
+    for value in values:
+        if isinstance(value, np.ndarray):
+            value.flags.writeable = False
+
+
 class Immutable:
     """An object whose cached properties follow from the rest, and so are never stored."""
 
@@ -36,3 +46,4 @@ class Immutable:
 
     def __setstate__(self, state: dict[str, Json]) -> None:
         vars(self).update(upgraded(self, state))
+        freeze(vars(self).values())

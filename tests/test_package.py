@@ -54,6 +54,9 @@ for call in [
     lambda: nd.BlockPattern(nd.Spherical(5000), nd.Spherical(5000)),
     lambda: nd.Invariant([list(range(10**5))]),
     lambda: nd.Pattern(np.broadcast_to(1, (10**5, 10**5))),
+    lambda: nd.Specified(np.broadcast_to(1.0, (9000, 9000))),
+    lambda: nd.Summary(np.broadcast_to(1.0, (9000, 9000)), 10),
+    lambda: nd.Summary.from_data(np.zeros((3, 10**6))),
     lambda: nd.null_distribution(nd.Spherical(2), nobs=10**30),
     lambda: nd.null_distribution(nd.Spherical(2), nobs=range(5, 10**10)),
     lambda: nd.null_distribution(nd.Unstructured(5000), nobs=range(6000, 60000)),
@@ -80,4 +83,4 @@ for call in [
 @pytest.mark.skipif(sys.platform != "linux", reason="caps on memory differ between systems")
 def test_past_a_limit_comes_a_quick_refusal():
     messages = run(PAST_THE_LIMITS).splitlines()
-    assert ["past the limit of" in message for message in messages] == [True] * 20, messages
+    assert ["past the limit of" in message for message in messages] == [True] * 23, messages

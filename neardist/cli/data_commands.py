@@ -3,13 +3,13 @@
 from dataclasses import replace
 from typing import Annotated
 
-import numpy as np
 import polars as pl
 from typer import Option
 
 import neardist as nd
 from neardist import plots
 from neardist._types import Array, Json
+from neardist.data.pairs import halves
 from neardist.data.samples import AnySamples
 from neardist.errors import InputError
 from .language import parse_hypothesis, parse_matrix, parse_numbers, parse_range
@@ -140,13 +140,9 @@ def _paired(source: Source, mean: Array | None, keywords: dict[str, Json]) -> nd
         result = nd.hotelling(frame, mean, paired=True, **keywords)
         return replace(result, notes=(*selection.notes, *result.notes))
     samples = source.rows()
-    names, (half, odd) = samples.columns or (), divmod(samples.p, 2)
-    if odd:
+    if samples.p % 2:
         raise InputError(f"--paired needs --by, or an even number of columns, not {samples.p}.")
-    pairs = tuple(f"{a} - {b}" for a, b in zip(names[:half], names[half:], strict=True))
-    sides = tuple(np.split(samples.groups[0], 2, axis=1))
-    halves = replace(samples, groups=sides, columns=pairs, omitted=0)
-    return replace(nd.hotelling(halves, mean, paired=True, **keywords), omitted=samples.omitted)
+    return nd.hotelling(halves(samples), mean, paired=True, **keywords)
 
 
 def lrt(

@@ -7,6 +7,7 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
+from neardist._checks import resolution
 from neardist._linalg import EPSILON
 from neardist._text import listing
 from neardist._types import Array
@@ -108,11 +109,11 @@ class Frame:
             values = column.to_numpy()
             if values.dtype.kind not in "iuf":
                 values = column.cast(nw.Float64).to_numpy()
-            spacing = float(np.finfo(np.float32).eps) if dtype == nw.Float32 else EPSILON
+            spacing = resolution(values if dtype != nw.Float32 else np.float32(0))
             return np.asarray(values, dtype=float), spacing
         if dtype in (nw.String, nw.Object, nw.Unknown):
             values = _parse(name, column.to_list(), required=required)
-            return None if values is None else (values, EPSILON)
+            return None if values is None else (values, resolution(column.to_native()))
         if required:
             raise InputError(f"Column {name!r} holds values of type {dtype}, not numbers.")
         return None
@@ -131,6 +132,14 @@ def _plain_columns(native: Native) -> dict[Hashable, Array]:
     return columns if len(columns) == native.shape[1] else {}
 
 
+def cells(vector: Native) -> Labels:
+    """The values of a vector of any library as Python objects, with None for Arrow's null."""
+    if hasattr(vector, "to_pylist"):
+        return list(vector.to_pylist())
+    values = list(vector.tolist() if isinstance(vector, np.ndarray) else vector)
+    return [value.as_py() for value in values] if values and hasattr(values[0], "as_py") else values
+
+
 def is_gap(value: object) -> bool:
     """Whether a cell is missing: None, NaN, NaT or pandas' NA."""
     try:
@@ -139,11 +148,11 @@ def is_gap(value: object) -> bool:
         return True
 
 
-def _parse(name: Hashable, cells: list[Native], *, required: bool) -> Array | None:
+def _parse(name: Hashable, entries: list[Native], *, required: bool) -> Array | None:
     """Read a column of Python objects or text as numbers."""
-    values = np.full(len(cells), np.nan, dtype=complex)
+    values = np.full(len(entries), np.nan, dtype=complex)
     failed = []
-    for row, cell in enumerate(cells):
+    for row, cell in enumerate(entries):
         if not is_gap(cell):
             try:
                 values[row] = float(cell) if isinstance(cell, str) else complex(cell)
@@ -152,12 +161,12 @@ def _parse(name: Hashable, cells: list[Native], *, required: bool) -> Array | No
     readable = int(np.count_nonzero(~np.isnan(values)))
     if failed and (required or readable >= len(failed)):
         raise InputError(
-            f"Column {name!r} holds {cells[failed[0]]!r} in row {failed[0]} (counting from 0), "
+            f"Column {name!r} holds {entries[failed[0]]!r} in row {failed[0]} (counting from 0), "
             "which is not a number. Correct it, or choose other variables with columns=."
         )
     if not required and (failed or not readable):
         return None
-    if not required and all(isinstance(cell, str) or is_gap(cell) for cell in cells):
+    if not required and all(isinstance(cell, str) or is_gap(cell) for cell in entries):
         raise InputError(
             f"Column {name!r} holds numbers stored as text. Convert or drop it, or name the "
             "variables with columns=."

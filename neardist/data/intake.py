@@ -1,10 +1,11 @@
 """From whatever a user passes as ``data`` to `Samples`."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from typing import TypeAlias, cast
+from typing import Protocol, TypeAlias, cast
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from neardist import _limits
 from neardist._checks import as_list, numeric_array, one_of, resolution, whole_number
@@ -12,14 +13,23 @@ from neardist._text import listing
 from neardist._types import Array, Columns, Groups, Matrix
 from neardist.errors import InputError
 from .counters import Name
-from .frames import Frame, Labels, is_frame
+from .frames import Frame, Labels, Native, is_frame
 from .labels import case_warnings, encode, frame_labels, label_columns
 from .samples import AnySamples, Sample, Samples
 from .scatter import Scatter
 from .summary import Summary, scatter_of
 
-Data: TypeAlias = Matrix | Summary | Sequence[Matrix | Summary] | AnySamples
-"""A table with one row per observation, a `Summary`, or a list of those with one per group."""
+
+class Grouped(Protocol):
+    """What ``groupby`` gives in pandas, or ``group_by`` in polars."""
+
+    @property
+    def agg(self) -> object: ...
+
+
+Table: TypeAlias = Matrix | Summary | Mapping[str, ArrayLike]
+Data: TypeAlias = Table | Sequence[Table] | Mapping[Native, Table] | Grouped | AnySamples
+"""A table with a row per observation, or a `Summary`; or one of those for each group."""
 
 
 def summarize(
@@ -29,7 +39,7 @@ def summarize(
     one_of("nan_policy", nan_policy, ("raise", "omit"))
     if isinstance(data, Samples) and isinstance(data.groups[0], Scatter):
         return cast(Samples[Scatter], data)
-    if _has_summaries(data):
+    if has_summaries(data):
         return _given_summaries(_parts(data), groups, columns, nan_policy)
     rows = observe(data, groups, columns, nan_policy)
     scatters = tuple(Scatter.of_rows(group, rows.resolution) for group in rows.groups)
@@ -68,35 +78,11 @@ def observe(
     return _one_table(data, groups, columns, nan_policy, None)
 
 
-def in_periods(series: Samples[Array], periods: int) -> Samples[Array]:
-    """Cut one series into consecutive groups, whose lengths differ by one row at most."""
-    if len(series.groups) > 1:
-        raise InputError("periods= cuts one series into groups, but the data have groups already.")
-    count = whole_number("periods", periods, 2, _limits.GROUPS)
-    if count > series.sizes[0]:
-        raise InputError(f"periods={count} is more than the {series.sizes[0]} rows.")
-    labels = tuple(f"period {number}" for number in range(1, count + 1))
-    parts = np.array_split(series.groups[0], count, axis=-2)
-    return replace(series, groups=tuple(parts), labels=labels)
-
-
-def select(
-    data: Data, groups: Groups, columns: Columns, nan_policy: str, periods: int | None
-) -> AnySamples:
-    """The rows, cut into periods if asked; or the summaries, if that is what was given."""
-    if periods is not None:
-        return in_periods(observe(data, groups, columns, nan_policy), periods)
-    if isinstance(data, Samples):
-        return data
-    read = summarize if _has_summaries(data) else observe
-    return read(data, groups, columns, nan_policy)
-
-
 def _parts(data: Data) -> Sequence[Data]:
     return data if isinstance(data, list | tuple) else [data]
 
 
-def _has_summaries(data: Data) -> bool:
+def has_summaries(data: Data) -> bool:
     return any(isinstance(part, Summary) for part in _parts(data))
 
 
@@ -148,11 +134,11 @@ def _from_frame(
 ) -> tuple[Samples[Array], list[Labels]]:
     frame = Frame(data)
     keys, grouping = frame_labels(frame, groups)
-    names = None if columns is None else _distinct(as_list(columns))
+    names = None if columns is None else distinct(as_list(columns))
     used, notes = frame.variables(names, grouping)
     rows = np.array([values for values, _ in used.values()]).T
-    coarsest = max(spacing for _, spacing in used.values())
-    table = Samples((rows,), columns=tuple(map(str, used)), notes=notes, resolution=coarsest)
+    spacings = np.array([spacing for _, spacing in used.values()])
+    table = Samples((rows,), columns=tuple(map(str, used)), notes=notes, resolution=spacings)
     return table, keys
 
 
@@ -225,11 +211,12 @@ def _joined(tables: list[Samples[Sample]]) -> Samples[Sample]:
     """Put one-group samples together, matching their columns by name where they have names."""
     whole_number("the number of groups", len(tables), 1, _limits.GROUPS)
     columns = next((table.columns for table in tables if table.columns), None)
-    groups = []
+    groups, coarsest = [], np.zeros(tables[0].p)
     for index, table in enumerate(tables):
         (group,) = table.groups
         if table.p != tables[0].p:
             raise InputError(f"Group {index} has {table.p} variables; group 0 has {tables[0].p}.")
+        spacings = np.broadcast_to(table.resolution, table.p)
         if columns and table.columns and table.columns != columns:
             if set(table.columns) != set(columns):
                 raise InputError(
@@ -237,22 +224,23 @@ def _joined(tables: list[Samples[Sample]]) -> Samples[Sample]:
                 )
             order = [table.columns.index(name) for name in columns]
             group = group.select(order) if isinstance(group, Scatter) else group[..., order]
+            spacings = spacings[order]
         groups.append(group)
+        coarsest = np.maximum(coarsest, spacings)
     stacks = {table.stack for table in tables}
     if len(stacks) > 1:
         raise InputError(f"The groups are stacks of different shapes: {sorted(stacks)}.")
     omitted = sum(table.omitted for table in tables)
     notes = tuple(dict.fromkeys(note for table in tables for note in table.notes))
-    coarsest = max(table.resolution for table in tables)
     return Samples(tuple(groups), None, columns, omitted, notes, coarsest)
 
 
-def _distinct(names: list[Name]) -> list[Name]:
+def distinct(names: list[Name], argument: str = "columns") -> list[Name]:
     for position, name in enumerate(names):
         if name in names[:position]:
-            raise InputError(f"columns names {name!r} twice.")
+            raise InputError(f"{argument} names {name!r} twice.")
     if not names:
-        raise InputError("columns is empty: it must name at least one variable.")
+        raise InputError(f"{argument} is empty: it must name at least one variable.")
     return names
 
 
@@ -267,4 +255,4 @@ def _indices(columns: Columns, names: tuple[str, ...] | None, p: int) -> list[in
         else:
             known = f"the columns are {list(names)}" if names else "these columns have no names"
             raise InputError(f"columns names {column!r}, which is not a column; {known}.")
-    return _distinct(indices)
+    return distinct(indices)

@@ -8,7 +8,7 @@ from neardist._checks import as_list
 from neardist._text import listing
 from neardist._types import Array
 from neardist.errors import InputError
-from .frames import Frame, Labels, Native, is_frame, is_gap
+from .frames import Frame, Labels, Native, cells, is_frame, is_gap
 
 
 def frame_labels(frame: Frame, groups: Native) -> tuple[list[Labels], list[Hashable]]:
@@ -43,9 +43,9 @@ def label_columns(groups: Native) -> list[Labels]:
     if isinstance(groups, np.ndarray):
         return list(np.atleast_2d(groups.T).tolist())
     if isinstance(groups, list | tuple) and groups and all(map(_is_vector, groups)):
-        return [list(vector) for vector in groups]
+        return [cells(vector) for vector in groups]
     try:
-        return [list(groups)]
+        return [cells(groups)]
     except TypeError:
         raise InputError(f"groups={groups!r} must be a column name or a label per row.") from None
 

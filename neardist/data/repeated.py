@@ -10,15 +10,14 @@ from typing import NamedTuple
 import numpy as np
 
 from neardist import _limits
-from neardist._checks import as_list, one_of, whole_number
+from neardist._checks import as_list, flag, one_of, whole_number
 from neardist._text import listing
 from neardist._types import Array, Columns, Groups, Within
 from neardist.errors import InputError
 from .frames import Frame, is_frame
-from .intake import Data, observe, summarize
+from .intake import Data, distinct, observe
 from .labels import encode, frame_labels
 from .samples import Samples
-from .scatter import Scatter
 
 Factors = dict[str, int]  # the number of levels of each within factor; the last varies fastest
 
@@ -26,23 +25,17 @@ Factors = dict[str, int]  # the number of levels of each within factor; the last
 class Long(NamedTuple):
     """The columns of long data that say who was measured, at which levels, and what was found."""
 
-    subject: Columns
-    within: Within
-    value: Hashable
+    subject: Columns = None
+    within: Within = None
+    value: Columns = None  # one measure or several
     order_matters: bool = True  # whether the levels must have a definite order
+    average: bool = False  # whether a subject's several rows for one level are trials to average
 
 
-def repeated_measures(
-    data: Data, long: Long, groups: Groups, columns: Columns, nan_policy: str
-) -> tuple[Samples[Scatter], Factors]:
-    """Scatters with a variable per combination of levels, and the factors that order them."""
-    subject, within, value, _ = long
-    if subject is not None or value is not None:
-        rows, factors = widened(data, long, groups, columns, nan_policy)
-        return summarize(rows), factors
-    samples = summarize(data, groups, columns, nan_policy)
+def wide_factors(within: Within, p: int) -> Factors:
+    """The factors that the p columns of wide data stand for."""
     if within is None:
-        return samples, {"within": samples.p}
+        return {"within": p}
     if not isinstance(within, Mapping):
         raise InputError(
             f"within={within!r} names columns of long data, which also need subject= and value=. "
@@ -52,25 +45,26 @@ def repeated_measures(
     for name, levels in within.items():
         count = len(levels) if isinstance(levels, Sized) else levels
         factors[str(name)] = whole_number(f"within[{name!r}]", count, 2, _limits.VARIABLES)
-    if math.prod(factors.values()) != samples.p:
+    if math.prod(factors.values()) != p:
         raise InputError(
             f"The levels of within ({listing(factors.values())}) do not multiply to the "
-            f"{samples.p} columns."
+            f"{p} columns."
         )
-    return samples, factors
+    return factors
 
 
 def widened(
     data: Data, long: Long, groups: Groups, columns: Columns, nan_policy: str
 ) -> tuple[Samples[Array], Factors]:
-    """Long data as a row per subject."""
-    subject, within, value, order_matters = long
+    """Long data as a row per subject, and a column per level and measure; measures vary fastest."""
+    subject, within, value, order_matters, average = long
     one_of("nan_policy", nan_policy, ("raise", "omit"))
     if not is_frame(data) or subject is None or within is None or value is None:
         raise InputError("Long data must be a data frame, with subject=, within= and value=.")
     frame = Frame(data)
-    frame.require("value", [value])
-    ((values, spacing),) = frame.variables([value], ())[0].values()
+    frame.require("value", as_list(value))
+    measures = frame.variables(distinct(as_list(value), "value"), ())[0]
+    values = np.array([column for column, _ in measures.values()]).T
     subjects, people = _codes(frame, "subject", subject)
     needs_order = order_matters and columns is None
     levels = {name: _levels(frame, name, subjects, needs_order) for name in as_list(within)}
@@ -78,15 +72,20 @@ def widened(
     whole_number("subjects times levels", len(people) * len(names), 1, 100 * len(frame) + 10**6)
     used = cells >= 0
     places = subjects[used] * len(names) + cells[used]
-    if (counts := np.bincount(places)).max() > 1:
+    counts, notes = np.bincount(places), []
+    if flag("average", average) and counts.max() > 1:
+        notes.append(f"Averaged up to {counts.max()} rows for each subject and level.")
+    elif counts.max() > 1:
         person, cell = divmod(int(counts.argmax()), len(names))
         raise InputError(
             f"Subject {people[person]!r} has {counts.max()} rows for level {names[cell]!r}, "
             "and may have one. Is a within factor missing, or are subjects numbered anew in each "
-            "group?"
+            "group? If they are trials, see --average (average= in Python)."
         )
-    wide = np.full((len(people), len(names)), np.nan, dtype=values.dtype)
-    wide.flat[places] = values[used]
+    wide = _cell_means(values[used], places, len(people) * len(names), nan_policy)
+    wide = wide.reshape(len(people), -1)
+    if len(measures) > 1:
+        names = [f"{level}:{measure}" for level in names for measure in measures]
     refused = np.isinf(wide) if nan_policy == "omit" else ~np.isfinite(wide)
     if refused.any():
         person, cell = np.argwhere(refused)[0]
@@ -95,9 +94,21 @@ def widened(
             what, advice = "a missing value", " Pass nan_policy='omit' to drop incomplete subjects."
         raise InputError(f"Subject {people[person]!r} has {what} at level {names[cell]!r}.{advice}")
     labels = None if groups is None else _group_of_each(frame, groups, subjects, people)
-    stored = wide.astype(np.float32) if spacing > 1e-10 else wide
-    samples = observe(stored, labels, None, nan_policy)
-    return replace(samples, columns=tuple(names)), factors
+    samples = observe(wide, labels, None, nan_policy)
+    spacings = np.resize([spacing for _, spacing in measures.values()], len(names))
+    notes += samples.notes
+    return replace(samples, columns=tuple(names), notes=tuple(notes), resolution=spacings), factors
+
+
+def _cell_means(values: Array, places: Array, cells: int, nan_policy: str) -> Array:
+    """The mean of the rows at each place. With ``"omit"``, that of those which have a value."""
+    counted = ~np.isnan(values) if nan_policy == "omit" else np.ones(values.shape, dtype=bool)
+    totals = np.zeros((cells, values.shape[1]), dtype=values.dtype)
+    counts = np.zeros(totals.shape)
+    with np.errstate(invalid="ignore"):
+        np.add.at(totals, places, np.where(counted, values, 0))
+        np.add.at(counts, places, counted)
+        return totals / counts
 
 
 def _codes(frame: Frame, argument: str, names: Columns) -> tuple[Array, list[str]]:

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from typing import Generic, TypeAlias, TypeVar
 
 from neardist._linalg import EPSILON
-from neardist._types import Array
+from neardist._types import Array, Values
 from neardist.errors import InputError
 from .scatter import Scatter
 
@@ -20,7 +20,7 @@ class Samples(Generic[Sample]):
     columns: tuple[str, ...] | None = None
     omitted: int = 0
     notes: tuple[str, ...] = ()
-    resolution: float = EPSILON
+    resolution: Values = EPSILON  # the relative spacing of the stored numbers, perhaps by column
 
     @property
     def sizes(self) -> tuple[int, ...]:
@@ -70,7 +70,8 @@ def require_groups(test: str, samples: AnySamples) -> None:
     if len(samples.groups) < 2:
         only = f" ({samples.group_name(0)})" if samples.labels else ""
         raise InputError(
-            f"{test} compares groups, but there is only one group{only}: it needs at least two."
+            f"{test} compares groups, but there is only one group{only}: it needs at least two. "
+            f"{samples.doubts}".rstrip()
         )
 
 

@@ -7,7 +7,7 @@ from typing import Self
 import numpy as np
 
 from neardist._linalg import EPSILON, column_lengths, triangular_root
-from neardist._types import Array
+from neardist._types import Array, Values
 
 # What counts as no variation at all. Files keep about 15 digits, so a value is uncertain by
 # _STORED times its size; and a residual under _RESIDUAL standard deviations is the trace of a
@@ -26,7 +26,7 @@ class Scatter:
     noise: Array  # per column, the standard deviation that rounding alone could give
 
     @classmethod
-    def of_rows(cls, rows: Array, resolution: float = EPSILON) -> Self:
+    def of_rows(cls, rows: Array, resolution: Values = EPSILON) -> Self:
         """From checked rows, whose numbers have this relative spacing."""
         nobs = rows.shape[-2]
         centred = rows - rows[..., :1, :]  # exact for data far from zero, and for constants
@@ -35,7 +35,7 @@ class Scatter:
         mean = rows[..., 0, :] + shift
         root = triangular_root(centred)
         spread = column_lengths(root) / math.sqrt(nobs)
-        noise = max(resolution, _STORED) * (np.abs(mean) + spread) + _RESIDUAL * spread
+        noise = np.maximum(resolution, _STORED) * (np.abs(mean) + spread) + _RESIDUAL * spread
         return cls(root, nobs, mean, noise)
 
     def merge(self, other: "Scatter") -> "Scatter":

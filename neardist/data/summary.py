@@ -47,7 +47,7 @@ class Summary:
         self._nobs = whole_number("nobs", nobs, 2, _limits.OBSERVATIONS)
         self._cov: Array | None
         self._cov, root = covariance_root("cov", cov, definite=False)
-        p = whole_number("the number of variables", root.shape[-1], 1, _limits.VARIABLES)
+        p = len(root)
         self._columns = _names(getattr(cov, "columns", None) if columns is None else columns, p)
         self._root = root.conj() * math.sqrt(self._nobs - 1)
         self._noise = math.sqrt(4 * resolution(cov)) * column_lengths(root)
@@ -65,7 +65,8 @@ class Summary:
         if rows.ndim != 2 or rows.size == 0:
             raise InputError(f"data has shape {rows.shape}: it must have rows and columns.")
         names = getattr(data, "columns", None) if columns is None else columns
-        return cls._of(Scatter.of_rows(rows, resolution(data)), _names(names, rows.shape[1]))
+        p = whole_number("the number of variables", rows.shape[1], 1, _limits.VARIABLES)
+        return cls._of(Scatter.of_rows(rows, resolution(data)), _names(names, p))
 
     @classmethod
     def _of(cls, scatter: Scatter, columns: tuple[str, ...] | None) -> Self:

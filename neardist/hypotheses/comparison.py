@@ -73,7 +73,7 @@ class Comparison(Immutable):
 
     def least_size(self) -> int:
         """The fewest observations, in all if the alternative is pooled and else in each group."""
-        df = max((run.least_df for run in self.sides[0].runs), default=1)
+        df = max((run.least_df for run in self.sides[0].runs), default=0)
         return df + self.alternative.means(len(self.sizes) if self.alternative.pooled else 1)
 
     def has_enough(self) -> bool:
@@ -122,6 +122,8 @@ def compare_models(
     weights = sizes
     if flag("modified", modified):
         weights = outer.residual_df(sizes)
+    if weights == (0,):  # no matrix is estimated, so any weight gives the same statistic
+        weights = sizes
     comparison = Comparison(inner, outer, sizes, weights)
     if reason := why_not_nested(inner, outer):
         raise InputError(

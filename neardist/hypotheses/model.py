@@ -4,9 +4,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from neardist._checks import finite_array, flag, labels_of, one_of
+from neardist._records import freeze
 from neardist._text import listing
 from neardist._types import Array
 from neardist.errors import InputError
+from .structures.classical import CompoundSymmetric, Diagonal, Spherical, Unstructured
 from .structures.structure import Structure, checked_structure
 
 
@@ -57,6 +59,11 @@ class Model:
         """``"free"``, ``"equal"`` or the given vector."""
         return self._mean
 
+    def __setstate__(self, state: tuple[None, dict[str, object]]) -> None:
+        for name, value in state[1].items():
+            setattr(self, name, value)
+        freeze([self._mean])
+
     def __eq__(self, other: object) -> bool:
         if not isinstance(other, Model):
             return NotImplemented
@@ -95,3 +102,9 @@ def require_one_order(model: Model, columns: tuple[str, ...]) -> None:
                 f"The hypothesis lists the variables as {listing(labels)}, but the data as "
                 f"{listing(columns)}. Put them in one order."
             )
+
+
+def is_exchangeable(model: Model) -> bool:
+    """Whether the model says the same in any order of the variables."""
+    alike = Unstructured, Diagonal, Spherical, CompoundSymmetric
+    return isinstance(model.covariance, alike) and np.ndim(model.mean) == 0

@@ -7,7 +7,7 @@ from typing import cast
 import numpy as np
 
 from neardist._checks import unwrapped
-from neardist._records import Displayed, Immutable
+from neardist._records import Displayed, Immutable, freeze
 from neardist._types import Array, Json, Values
 from neardist.data.samples import AnySamples
 from neardist.simulation.empirical import count_reaching, simulated_pvalue
@@ -49,9 +49,7 @@ class Result(Displayed, Immutable):
     _exported = cast(tuple[str, ...], ())  # a subclass's further attributes that `to_dict` holds
 
     def __post_init__(self) -> None:
-        for value in vars(self).values():
-            if isinstance(value, np.ndarray):
-                value.flags.writeable = False
+        freeze(vars(self).values())
 
     def to_dict(self) -> dict[str, Json]:
         """The result as plain lists, numbers and strings, ready for strict JSON."""

@@ -119,12 +119,13 @@ def _dependent(result: DependentResult) -> Report:
 
 
 @report_of.register(ByTerm)
-def _by_term(results: Mapping[str, Result | Epsilons]) -> Report:
+def _by_term(results: ByTerm[Result | Epsilons]) -> Report:
     sections = [
         report_of(result) if isinstance(result, Result) else Report([f"{term}: {result!r}"])
         for term, result in results.items()
     ]
-    return Report(sections=sections)
+    said = {note for section in sections for note in section.notes}
+    return Report(sections=[*sections, Report(notes=[n for n in results.notes if n not in said])])
 
 
 def epsilon_table(terms: Mapping[str, Epsilons], samples: AnySamples) -> Report:

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from neardist import _limits
-from neardist._checks import labels_of, whole_number
+from neardist._checks import labels_of
 from neardist._linalg import adjoint, covariance_root, whiten
+from neardist._records import Immutable
 from neardist._types import Array, Matrix
 from neardist.errors import InputError
 from .classical import mean_deviation
@@ -12,7 +12,7 @@ from .family import Component
 from .structure import Structure
 
 
-class _Given(Structure):
+class _Given(Immutable, Structure):
     """Whitening by `sigma0` reduces these to the identity and to `Spherical`."""
 
     p: int
@@ -21,7 +21,7 @@ class _Given(Structure):
         self._sigma0, upper = covariance_root("sigma0", sigma0, definite=True)
         self._labels = labels_of(sigma0)
         self._root = upper.conj()  # as for data, whose root belongs to the conjugate covariance
-        self.p = whole_number("the order of sigma0", len(upper), 1, _limits.VARIABLES)
+        self.p = len(upper)
 
     @property
     def sigma0(self) -> Array:

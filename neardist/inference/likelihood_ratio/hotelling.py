@@ -7,17 +7,17 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from neardist._checks import finite_array, flag, in_order, unwrapped
-from neardist._types import Columns, Groups, Values
-from neardist.data.frames import Frame, is_frame
-from neardist.data.intake import Data, observe, summarize
-from neardist.data.samples import Samples
-from neardist.data.scatter import Scatter
+from neardist._types import Values
+from neardist.data.intake import Data, summarize
+from neardist.data.pairs import differences
+from neardist.data.samples import require_groups
+from neardist.data.selection import select, take_choice
 from neardist.errors import InputError
 from neardist.hypotheses.model import Model
 from neardist.hypotheses.resolved import REAL_PARTS, resolve
 from neardist.hypotheses.structures.classical import Unstructured
 from .analysis import LAMBDA, Convention
-from .lrt import Options, named_test, take_selection
+from .lrt import Options, named_test
 from .result import LRTResult
 
 
@@ -61,7 +61,8 @@ def hotelling(
     Args:
         data: One sample, or two groups.
         mean: The mean of one sample, or the first group's less the second's. By default zero.
-        paired: Whether the two groups' rows belong together, in order.
+        paired: Whether the two groups' rows belong together. They do so in order, unless an index
+            or a column that is no variable identifies them. Long data are paired by subject.
 
     Examples:
         >>> import neardist as nd
@@ -72,9 +73,12 @@ def hotelling(
     """
     if mean is not None and len(getattr(mean, "shape", ())) > 1:
         raise InputError("mean must be a vector. Two samples go in one list: hotelling([x, y]).")
-    selection = take_selection(options)
-    tested = _differences(data, *selection) if flag("paired", paired) else data
-    samples = summarize(tested, *selection)
+    choice = take_choice(options, order_matters=mean is not None)
+    samples = summarize(
+        differences(data, choice) if flag("paired", paired) else select(data, choice)
+    )
+    if samples.labels is not None:
+        require_groups("With groups, hotelling", samples)
     if len(samples.groups) > 2:
         raise InputError(
             f"hotelling takes one or two groups, not {len(samples.groups)}: use manova."
@@ -97,29 +101,3 @@ def hotelling(
     elif mean is not None:
         claim = claim.replace("equal means", "means that differ by the given vector")
     return replace(result, hypothesis=claim)
-
-
-def _differences(data: Data, groups: Groups, columns: Columns, nan_policy: str) -> Samples[Scatter]:
-    """The first group's rows less the second's. A gap in either drops the pair."""
-    if isinstance(data, list | tuple) and columns is None and all(map(is_frame, data)):
-        names = [set(Frame(frame).names) for frame in data]
-        if not set.intersection(*names):  # such as "before" and "after": match them by position
-            data = [observe(x, None, None, nan_policy, keep_gaps=True).groups[0] for x in data]
-    both = observe(data, groups, columns, nan_policy, keep_gaps=True)
-    if both.omitted:
-        raise InputError("With paired=True every row needs its group's label, or the pairs shift.")
-    if len(both.groups) != 2 or len(set(both.sizes)) != 1:
-        raise InputError(
-            "paired=True needs two groups with equally many rows; the sizes are "
-            f"{list(both.sizes)}."
-        )
-    first, second = both.groups
-    differences = first - second
-    gaps = np.isnan(differences).any(axis=-1) if differences.ndim == 2 else np.zeros(1, dtype=bool)
-    if gaps.all():
-        raise InputError("No complete pair of rows is left.")
-    # A difference carries the rounding of the values, which may be far larger than itself.
-    scatter = Scatter.of_rows(differences[~gaps] if gaps.any() else differences)
-    noise = scatter.noise + both.resolution * np.nanmax(np.abs(first), axis=-2)
-    scatter = replace(scatter, noise=noise)
-    return Samples((scatter,), None, both.columns, int(gaps.sum()), both.notes)

@@ -1,14 +1,15 @@
 """The likelihood ratio test of any nested pair of hypotheses."""
 
 from collections.abc import Iterable
-from typing import TypedDict, cast
+from typing import TypedDict, Unpack, cast
 
-from neardist._checks import one_of
+from neardist._checks import one_of, require_known
 from neardist._types import Columns, Groups, Seed
 from neardist.data.intake import Data, summarize
+from neardist.data.selection import LongLayout, Selection, select, take_choice
 from neardist.distributions.by_name import APPROXIMATIONS, law_for
 from neardist.hypotheses.comparison import compare_models
-from neardist.hypotheses.model import Hypothesis, as_model, require_one_order
+from neardist.hypotheses.model import Hypothesis, as_model, is_exchangeable, require_one_order
 from neardist.hypotheses.steps import chain_steps
 from neardist.simulation.runner import Workers
 from .analysis import Analysis, Convention
@@ -19,16 +20,8 @@ from .statistic import statistic
 METHODS = ("exact", "monte-carlo", *APPROXIMATIONS)
 
 
-class Selection(TypedDict, total=False):
-    """The keywords that choose rows and columns."""
-
-    groups: Groups
-    columns: Columns
-    nan_policy: str
-
-
-class Options(Selection, total=False):
-    """The keywords of `lrt`."""
+class Method(TypedDict, total=False):
+    """The keywords of `lrt` that say how to test."""
 
     method: str
     modified: bool
@@ -36,6 +29,10 @@ class Options(Selection, total=False):
     replicates: int
     rng: Seed
     workers: Workers
+
+
+class Options(Selection, Method, total=False):
+    """All keywords of `lrt`."""
 
 
 def lrt(
@@ -52,12 +49,14 @@ def lrt(
     replicates: int = 9_999,
     rng: Seed = None,
     workers: Workers = 1,
+    **long: Unpack[LongLayout],
 ) -> LRTResult:
     """Test a null hypothesis within an alternative, for independent normal observations.
 
     Args:
         data: An array or a data frame with one row per observation, a `Summary`, or a list of
-            those with one entry per group. Complex data are taken as circular complex normal. An
+            those with one entry per group; a dict of columns or of groups, a structured array, or
+            a ``groupby`` object. Complex data are taken as circular complex normal. An
             array of shape ``(sets, rows, variables)`` is a stack of data sets, tested at once.
         null: A structure or a `Model`.
         alternative: A wider one. By default nothing is restricted.
@@ -72,6 +71,9 @@ def lrt(
         replicates: For ``"monte-carlo"``, the number of simulated samples.
         rng: For ``"monte-carlo"``, a seed or a NumPy generator.
         workers: For ``"monte-carlo"``, a number of threads or a `concurrent.futures.Executor`.
+        **long: For long data, the columns `subject`, `within` and `value`. Each level of `within`
+            becomes a variable, for each of the measures in `value`, and `columns` picks and orders
+            the levels. With ``average=True``, several rows for one subject and level are averaged.
 
     Examples:
         >>> import neardist as nd
@@ -80,18 +82,16 @@ def lrt(
         >>> round(result.statistic, 4), result.df, round(result.pvalue, 4)
         (2.4269, 4, 0.7039)
     """
-    options = Options(groups=groups, columns=columns, nan_policy=nan_policy, chain=chain)
-    options |= Options(method=method, modified=modified)
+    options = cast(Options, long) | Options(groups=groups, columns=columns, nan_policy=nan_policy)
+    options |= Options(method=method, modified=modified, chain=chain)
     options |= Options(replicates=replicates, rng=rng, workers=workers)
     return named_test(LRTResult, Convention(), data, null, alternative, options)
 
 
 def with_defaults(options: Options) -> Options:
     """All keywords of `lrt`. An unknown one is refused as Python would refuse it."""
-    defaults = lrt.__kwdefaults__ or {}
-    for name in options.keys() - defaults.keys():
-        raise TypeError(f"lrt() got an unexpected keyword argument {name!r}")
-    return cast(Options, defaults | options)
+    require_known("lrt", options, Options.__annotations__)
+    return cast(Options, (lrt.__kwdefaults__ or {}) | options)
 
 
 def named_test(
@@ -105,10 +105,13 @@ def named_test(
     """`lrt`, for a test that has its own kind of result and way to be quoted."""
     options = with_defaults(options)
     method = one_of("method", options["method"], METHODS)
-    samples = summarize(data, *take_selection(options))
-    for name, hypothesis in (("null", null), ("alternative", alternative)):
-        if hypothesis is not None:
-            require_one_order(as_model(name, hypothesis), samples.columns or ())
+    models = [as_model("null", null)]
+    if alternative is not None:
+        models.append(as_model("alternative", alternative))
+    ordered = options["chain"] is not None or not all(map(is_exchangeable, models))
+    samples = summarize(select(data, take_choice(options, order_matters=ordered)))
+    for model in models:
+        require_one_order(model, samples.columns or ())
     shape = samples.sizes, samples.p
     comparison = compare_models(null, alternative, *shape, options["modified"], samples.field)
     comparison.require_enough(samples.labels, samples.doubts)
@@ -119,9 +122,3 @@ def named_test(
         return conclude(kind, analysis, value, method, law_for(comparison.distribution, method))
     law = simulated_null(comparison, options["replicates"], 1, options["rng"], options["workers"])
     return conclude(kind, analysis, value, method, law)
-
-
-def take_selection(options: Options) -> tuple[Groups, Columns, str]:
-    """Remove, and return, the keywords that choose rows and columns."""
-    groups, columns = options.pop("groups", None), options.pop("columns", None)
-    return groups, columns, options.pop("nan_policy", "raise")

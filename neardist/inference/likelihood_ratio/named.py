@@ -10,8 +10,9 @@ from typing import Unpack
 from neardist import _limits
 from neardist._checks import as_list, in_order, whole_number
 from neardist._types import Matrix
-from neardist.data.intake import Data, select, summarize
+from neardist.data.intake import Data, summarize
 from neardist.data.samples import require_groups
+from neardist.data.selection import select, take_choice
 from neardist.errors import InputError
 from neardist.hypotheses.model import Hypothesis, Model
 from neardist.hypotheses.structures.blocks import BlockDiagonal
@@ -24,7 +25,7 @@ from neardist.hypotheses.structures.classical import (
 )
 from neardist.hypotheses.structures.specified import Specified
 from .analysis import LAMBDA, Convention
-from .lrt import Options, named_test, take_selection
+from .lrt import Options, named_test
 from .result import LRTResult
 
 _POOLED = Unstructured()
@@ -111,7 +112,7 @@ def covariance_equals(data: Data, sigma0: Matrix, **options: Unpack[Options]) ->
         >>> round(covariance_equals(heads, sigma0, columns=["l1", "l2"], modified=False).pvalue, 4)
         0.3098
     """
-    samples = summarize(data, *take_selection(options))
+    samples = summarize(select(data, take_choice(options, order_matters=True)))
     null = Specified(in_order(sigma0, samples.columns))
     named = Convention("Test of a given covariance matrix")
     return named_test(LRTResult, named, samples, null, _POOLED, options)
@@ -130,7 +131,7 @@ def box_m(data: Data, *, periods: int | None = None, **options: Unpack[Options])
         >>> print(f"{result.statistic:.3f} {result.pvalue:.3e}")
         146.663 3.597e-20
     """
-    samples = summarize(select(data, *take_selection(options), periods))
+    samples = summarize(select(data, take_choice(options, order_matters=False), periods))
     require_groups("box_m", samples)
     name = "Box's M test" if samples.p > 1 else "Bartlett's test of variances"
     return named_test(LRTResult, Convention(name, statistic="M"), samples, _POOLED, None, options)
@@ -147,7 +148,7 @@ def manova(data: Data, **options: Unpack[Options]) -> LRTResult:
         >>> round(manova(nd.load_dataset("iris"), groups="species").ratio, 6)
         0.023439
     """
-    samples = summarize(data, *take_selection(options))
+    samples = summarize(select(data, take_choice(options, order_matters=False)))
     require_groups("manova", samples)
     named = Convention("One-way MANOVA", ratio=LAMBDA, textbook="rao")
     return named_test(LRTResult, named, samples, _EQUAL_MEANS, _POOLED, options)

@@ -41,7 +41,7 @@ def fit(
     model: Resolved, samples: Samples[Scatter], weights: tuple[int, ...], *, check: bool
 ) -> Fit:
     """Fit a model. With `check`, refuse data for which the fit is singular."""
-    groups = samples.groups
+    groups, check = samples.groups, check and model.family.given < samples.p
     residuals = _residuals(model, groups)
     scatters = [group.root for group in groups]
     if residuals is not None:
@@ -59,7 +59,7 @@ def fit(
             place = _place(model, samples, g)
             require_variation(root, noises[g], samples.column_name, place)
         roots.append(model.family.fit_root(root))
-        if check and model.family.given < samples.p:
+        if check:
             require_full_rank(roots[-1], noises[g], samples.column_name, place)
     return Fit(roots, residuals)
 

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass, replace
+from typing import Unpack
 
 import numpy as np
 
@@ -14,6 +15,7 @@ from neardist.data.intake import Data, observe
 from neardist.data.rank import require_full_rank, require_variation
 from neardist.data.samples import Samples, require_plain
 from neardist.data.scatter import Scatter
+from neardist.data.selection import LongLayout, choice_of, select
 from neardist.errors import AccuracyError, InputError
 from neardist.inference.result import Result, from_draws, provenance
 from neardist.simulation.runner import Workers, replicate
@@ -51,6 +53,7 @@ def dependent_covariances(
     replicates: int = 999,
     rng: Seed = None,
     workers: Workers = 1,
+    **long: Unpack[LongLayout],
 ) -> DependentResult:
     """Test that k sets of the same p variables, measured on the same units, have one covariance.
 
@@ -68,6 +71,7 @@ def dependent_covariances(
             same joint covariance, and studentises the log ratio by the jackknife, which holds the
             level better in small samples. ``"auto"`` is the latter for ``"rows"``.
         columns: As for `lrt`, and so are `nan_policy`, `replicates`, `rng` and `workers`.
+        **long: As for `lrt`. With several measures, each level is one of the sets.
 
     Examples:
         >>> import neardist as nd
@@ -81,7 +85,8 @@ def dependent_covariances(
         method = "parametric" if scheme == "rows" else "bootstrap"
     if (scheme, method) == ("pooled", "parametric"):
         raise InputError("scheme='pooled' is a bootstrap: it has no method='parametric'.")
-    samples = observe(data, None, columns, nan_policy)
+    choice = choice_of("dependent_covariances", None, columns, nan_policy, long, order_matters=True)
+    samples = observe(select(data, choice))
     parametric = method == "parametric"
     blocks, unit = _checked_blocks(samples, k, by_trace, parametric)
     test = _Resampler(blocks, by_trace, parametric, pooled=scheme == "pooled")
@@ -139,7 +144,7 @@ def _checked_blocks(
         )
     names = [samples.column_name(j) for j in range(k * p)]
     for at in (slice(start, start + p) for start in range(0, k * p, p)):
-        block = Scatter.of_rows(rows[:, at], samples.resolution)
+        block = Scatter.of_rows(rows[:, at], np.broadcast_to(samples.resolution, k * p)[at])
         for check in (require_variation,) if by_trace else (require_variation, require_full_rank):
             check(block.root / math.sqrt(len(rows)), block.noise, names[at].__getitem__, "")
     blocks = _centred((rows - rows[0]).reshape(len(rows), k, p).swapaxes(0, 1))

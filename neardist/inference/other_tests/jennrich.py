@@ -3,16 +3,18 @@
 import math
 from dataclasses import dataclass
 from fractions import Fraction
+from typing import Unpack
 
 import numpy as np
 
 from neardist._checks import flag, one_of, whole_number
 from neardist._linalg import column_lengths, diagonal, gram, triangular_root, whiten
 from neardist._types import Array, Columns, Groups, Seed
-from neardist.data.intake import Data, select, summarize
+from neardist.data.intake import Data, summarize
 from neardist.data.rank import require_full_rank, require_variation
 from neardist.data.samples import Samples, require_groups, require_plain
 from neardist.data.scatter import Scatter
+from neardist.data.selection import LongLayout, choice_of, select
 from neardist.distributions.gig import GNIG
 from neardist.errors import InputError
 from neardist.inference.result import Result, from_draws, from_log, provenance
@@ -33,6 +35,7 @@ def jennrich(
     replicates: int = 9_999,
     rng: Seed = None,
     workers: Workers = 1,
+    **long: Unpack[LongLayout],
 ) -> Result:
     """Test that independent normal groups have one covariance matrix, or one correlation matrix.
 
@@ -43,8 +46,8 @@ def jennrich(
     non-singular.
 
     Args:
-        data: As for `lrt`, and so are `groups`, `columns`, `nan_policy`, `replicates`, `rng` and
-            `workers`.
+        data: As for `lrt`, and so are `groups`, `columns`, `nan_policy`, `replicates`, `rng`,
+            `workers` and the keywords for `long` data.
         kind: ``"covariance"`` or ``"correlation"``.
         periods: Cut one series into this many consecutive groups.
         method: ``"chi2"``; ``"monte-carlo"``, which is exact for covariance matrices and a
@@ -61,7 +64,8 @@ def jennrich(
     """
     correlation = one_of("kind", kind, ("covariance", "correlation")) == "correlation"
     one_of("method", method, ("chi2", "monte-carlo", "published"))
-    samples = summarize(select(data, groups, columns, nan_policy, periods))
+    choice = choice_of("jennrich", groups, columns, nan_policy, long, order_matters=False)
+    samples = summarize(select(data, choice, periods))
     require_groups("jennrich", samples)
     require_plain("jennrich", samples)
     p, fewer = samples.p, correlation or method == "published"

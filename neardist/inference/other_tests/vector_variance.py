@@ -4,6 +4,7 @@ import math
 import warnings
 from dataclasses import dataclass
 from itertools import accumulate
+from typing import Unpack
 
 import numpy as np
 from scipy import special
@@ -11,9 +12,10 @@ from scipy import special
 from neardist._checks import in_order, one_of
 from neardist._linalg import column_lengths, covariance_root, gram, triangular_root, whiten
 from neardist._types import Array, Columns, Groups, Json, Matrix, Seed
-from neardist.data.intake import Data, observe, select, summarize
+from neardist.data.intake import Data, observe, summarize
 from neardist.data.samples import Samples, require_groups, require_plain
 from neardist.data.scatter import Scatter
+from neardist.data.selection import LongLayout, choice_of, select
 from neardist.errors import InputError, ReliabilityWarning
 from neardist.inference.result import Result, from_draws, from_log, provenance
 from neardist.simulation.draws import wishart_root
@@ -62,6 +64,7 @@ def vector_variance(
     replicates: int = 999,
     rng: Seed = None,
     workers: Workers = 1,
+    **long: Unpack[LongLayout],
 ) -> VectorVarianceResult:
     """Test that each group's vector variance, ``tr(S^2)``, is that of a reference matrix.
 
@@ -75,8 +78,8 @@ def vector_variance(
     the largest deviation. Under normality that test has its nominal level at any size.
 
     Args:
-        data: As for `lrt`, and so are `groups`, `columns`, `nan_policy`, `replicates`, `rng` and
-            `workers`.
+        data: As for `lrt`, and so are `groups`, `columns`, `nan_policy`, `replicates`, `rng`,
+            `workers` and the keywords for `long` data.
         sigma0: The reference. By default, the pooled covariance matrix of two or more groups.
         periods: Cut one series into this many consecutive groups.
         method: ``"permutation"`` of the residuals among the groups; ``"monte-carlo"``, from
@@ -90,7 +93,9 @@ def vector_variance(
         True
     """
     one_of("method", method, ("auto", "permutation", "monte-carlo", "normal"))
-    given = select(data, groups, columns, nan_policy, periods)
+    ordered = sigma0 is not None
+    choice = choice_of("vector_variance", groups, columns, nan_policy, long, order_matters=ordered)
+    given = select(data, choice, periods)
     samples = summarize(given)
     require_plain("vector_variance", samples)
     permutable = sigma0 is None and not isinstance(given.groups[0], Scatter)

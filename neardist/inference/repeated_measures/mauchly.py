@@ -1,20 +1,24 @@
 """Sphericity of within-subject contrasts, and the corrections for its absence."""
 
-from collections.abc import Hashable, Iterator, Mapping
+import math
+import warnings
+from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import TypedDict, TypeVar, Unpack, overload
+from typing import TypedDict, TypeVar, Unpack, cast, overload
 
 import numpy as np
 
-from neardist._checks import one_of
+from neardist._checks import one_of, require_known
 from neardist._records import Displayed
+from neardist._text import listing
 from neardist._types import Array, Columns, Groups, Json, Matrix, Values, Within
-from neardist.data.intake import Data
-from neardist.data.repeated import Long, repeated_measures
+from neardist.data.intake import Data, summarize
+from neardist.data.repeated import Long
 from neardist.data.samples import Samples
 from neardist.data.scatter import Scatter
-from neardist.errors import InputError
+from neardist.data.selection import Choice, select_repeated
+from neardist.errors import InputError, ReliabilityWarning
 from neardist.hypotheses.comparison import Comparison
 from neardist.hypotheses.model import Model
 from neardist.hypotheses.resolved import resolve
@@ -22,10 +26,9 @@ from neardist.hypotheses.structures.classical import Spherical, Unstructured
 from neardist.inference.likelihood_ratio.analysis import Analysis, Convention
 from neardist.inference.likelihood_ratio.lrt import (
     METHODS,
+    Method,
     Options,
-    Selection,
     named_test,
-    take_selection,
     with_defaults,
 )
 from neardist.inference.likelihood_ratio.result import LRTResult, conclude
@@ -64,10 +67,15 @@ class MauchlyResult(LRTResult):
 class ByTerm(Displayed, Mapping[str, T]):
     """One result for each within-subject term, such as ``"phase"`` and ``"phase:hour"``."""
 
-    def __init__(self, results: dict[str, T]) -> None:
-        self._results = results
+    notes: tuple[str, ...] = ()
+    """Which terms are left out, and why."""
+
+    def __init__(self, results: dict[str, T], notes: tuple[str, ...] = ()) -> None:
+        self._results, self.notes = results, notes
 
     def __getitem__(self, term: str) -> T:
+        if term not in self._results:
+            raise KeyError(" ".join([f"{term!r} is not one of {listing(self)}.", *self.notes]))
         return self._results[term]
 
     def __iter__(self) -> Iterator[str]:
@@ -81,25 +89,24 @@ class ByTerm(Displayed, Mapping[str, T]):
         return {term: plain(result) for term, result in self.items()}
 
 
-class _Layout(TypedDict, total=False):
+class _Rows(TypedDict, total=False):
     subject: Columns
     value: Hashable
+    average: bool
     contrasts: Matrix | None
+    groups: Groups
+    columns: Columns
+    nan_policy: str
 
 
-class _MauchlyOptions(_Layout, Options, total=False): ...
-
-
-class _EpsilonOptions(_Layout, Selection, total=False): ...
+class _Tested(_Rows, Method, total=False): ...
 
 
 @overload
-def mauchly(
-    data: Data, *, within: str | None = None, **options: Unpack[_MauchlyOptions]
-) -> MauchlyResult: ...
+def mauchly(data: Data, *, within: str | None = None, **how: Unpack[_Tested]) -> MauchlyResult: ...
 @overload
 def mauchly(
-    data: Data, *, within: Within, **options: Unpack[_MauchlyOptions]
+    data: Data, *, within: Within, **how: Unpack[_Tested]
 ) -> MauchlyResult | ByTerm[MauchlyResult]: ...
 def mauchly(
     data: Data,
@@ -108,7 +115,11 @@ def mauchly(
     within: Within = None,
     value: Hashable = None,
     contrasts: Matrix | None = None,
-    **options: Unpack[Options],
+    average: bool = False,
+    groups: Groups = None,
+    columns: Columns = None,
+    nan_policy: str = "raise",
+    **options: Unpack[Method],
 ) -> MauchlyResult | ByTerm[MauchlyResult]:
     """Test that all differences between within-subject levels have one variance (Mauchly 1940).
 
@@ -124,10 +135,11 @@ def mauchly(
         value: For long data, the column of measurements. An absent row is a gap like a NaN.
         contrasts: A matrix with a row per level, or its transpose. Only its span matters. A square
             one is read the way in which it sums to zero. By default, all contrasts of each term.
-        **options: The keywords of `lrt`. For long data, ``columns`` picks and orders the levels.
+        average: As for `lrt`, and so are `groups`, `columns`, `nan_policy` and the `options`.
 
     Returns:
-        A `MauchlyResult`; for several within factors, a mapping from each term to its own.
+        A `MauchlyResult`; for several within factors, a mapping from each term to its own. A term
+        that cannot be tested is left out, and the mapping's `notes` say why.
 
     Examples:
         >>> import neardist as nd
@@ -135,23 +147,25 @@ def mauchly(
         >>> round(result.ratio, 4), round(result.pvalue, 4), round(result.greenhouse_geisser, 4)
         (0.7932, 0.3849, 0.8862)
     """
-    long = Long(subject, within, value, order_matters=contrasts is not None)
-    samples, factors = repeated_measures(data, long, *take_selection(options))
-    terms = term_bases(factors, contrasts)
-    results = {
-        term: _test(samples, basis, f" for {term}" if len(terms) > 1 else "", options)
-        for term, basis in terms.items()
-    }
-    return _one_or_all(results)
+    long = Long(subject, within, value, contrasts is not None, average)
+    samples, terms = _design(data, Choice(groups, columns, nan_policy, long), contrasts)
+
+    require_known("mauchly", options, Method.__annotations__)
+
+    def test(term: str) -> MauchlyResult:
+        suffix = f" for {term}" if len(terms) > 1 else ""
+        return sphericity_of(samples, terms[term], suffix, cast(Options, options))
+
+    results, notes = _each(test, terms)
+    noted = {term: replace(found, notes=found.notes + notes) for term, found in results.items()}
+    return ByTerm(noted, notes) if len(terms) > 1 else noted.popitem()[1]
 
 
 @overload
-def epsilons(
-    data: Data, *, within: str | None = None, **options: Unpack[_EpsilonOptions]
-) -> Epsilons: ...
+def epsilons(data: Data, *, within: str | None = None, **options: Unpack[_Rows]) -> Epsilons: ...
 @overload
 def epsilons(
-    data: Data, *, within: Within, **options: Unpack[_EpsilonOptions]
+    data: Data, *, within: Within, **options: Unpack[_Rows]
 ) -> Epsilons | ByTerm[Epsilons]: ...
 def epsilons(
     data: Data,
@@ -163,6 +177,7 @@ def epsilons(
     groups: Groups = None,
     columns: Columns = None,
     nan_policy: str = "raise",
+    average: bool = False,
 ) -> Epsilons | ByTerm[Epsilons]:
     """The `Epsilons` alone, which exist even where subjects are too few for `mauchly`.
 
@@ -172,18 +187,43 @@ def epsilons(
         >>> round(epsilons([[1, 2, 4, 3], [2, 2, 1, 7], [3, 5, 4, 4]]).greenhouse_geisser, 4)
         0.4378
     """
-    long = Long(subject, within, value, order_matters=contrasts is not None)
-    samples, factors = repeated_measures(data, long, groups, columns, nan_policy)
-    terms = term_bases(factors, contrasts)
-    found = {term: epsilons_of(contrasts_of(samples, basis)) for term, basis in terms.items()}
-    return _one_or_all(found)
+    long = Long(subject, within, value, contrasts is not None, average)
+    samples, terms = _design(data, Choice(groups, columns, nan_policy, long), contrasts)
+    for note in samples.notes:  # the epsilons have no report to carry it
+        if note.startswith("Warning"):
+            warnings.warn(note, ReliabilityWarning, stacklevel=2)
+    results, notes = _each(lambda term: epsilons_of(contrasts_of(samples, terms[term])), terms)
+    return ByTerm(results, notes) if len(terms) > 1 else results.popitem()[1]
 
 
-def _one_or_all(results: dict[str, T]) -> T | ByTerm[T]:
-    return ByTerm(results) if len(results) > 1 else next(iter(results.values()))
+def _design(
+    data: Data, choice: Choice, contrasts: Matrix | None
+) -> tuple[Samples[Scatter], dict[str, Array]]:
+    samples, factors = select_repeated(data, choice)
+    if samples.p != math.prod(factors.values()):
+        raise InputError("Sphericity is a matter of one measure, and value= names several.")
+    return summarize(samples), term_bases(factors, contrasts)
 
 
-def _test(samples: Samples[Scatter], basis: Array, suffix: str, options: Options) -> MauchlyResult:
+def _each(
+    compute: Callable[[str], T], terms: Iterable[str]
+) -> tuple[dict[str, T], tuple[str, ...]]:
+    """The results of the terms that have one, and a warning for each that has none."""
+    results, errors = {}, {}
+    for term in terms:
+        try:
+            results[term] = compute(term)
+        except InputError as error:
+            errors[term] = error
+    if not results:
+        raise next(iter(errors.values()))
+    return results, tuple(f"Warning: {term} is left out. {why}" for term, why in errors.items())
+
+
+def sphericity_of(
+    samples: Samples[Scatter], basis: Array, suffix: str, options: Options
+) -> MauchlyResult:
+    """Mauchly's test of the contrasts in `basis`."""
     contrasts = contrasts_of(samples, basis)
     k, least = contrasts.p, contrasts.p + len(samples.groups)
     if sum(samples.sizes) < least:
