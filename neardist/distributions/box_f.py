@@ -12,7 +12,7 @@ from itertools import count
 from neardist._precision import precise
 from neardist._types import Context, Precise
 from neardist.errors import AccuracyError
-from neardist.inversion.change_of_variable import ChangeOfVariable, Ops, constant
+from neardist.inversion.change_of_variable import ChangeOfVariable, Ops, constant, log_share
 from neardist.inversion.kernel import Kernel
 from .distribution import Distribution, kernel_of
 from .exact import beta_product
@@ -111,16 +111,22 @@ class _Share(_OfGammaRatio):
         self.support = 0.0, float(scale)
 
     def _to_base(self, ops: Ops, x: Precise) -> Precise:
-        return -ops.log1p(-x / constant(ops, self._scale))
+        return -log_share(ops, x, self._scale, left=True)
 
     def _from_base(self, ops: Ops, b: Precise) -> Precise:
         return -constant(ops, self._scale) * ops.expm1(-b)
 
     def _log_stretch(self, ops: Ops, x: Precise) -> Precise:
-        return -ops.log(constant(ops, self._scale) - x)
+        return self._to_base(ops, x) - ops.log(constant(ops, self._scale))
 
-    def precise_end(self, ctx: Context) -> Precise:
-        return precise(ctx, self._scale)
+    def _density_beyond(self, ctx: Context) -> Precise:
+        """At the upper end, where the density is a power of the distance from it."""
+        if self._b == 1:
+            return precise(ctx, self._a / self._scale)
+        return ctx.inf if self._b < 1 else ctx.zero
+
+    def times(self, factor: Fraction) -> Kernel:
+        return _Share(self._a, self._b, self._scale * factor)
 
     def _of_ratio(self, w: Precise) -> Precise:
         return w / (1 + w)

@@ -16,7 +16,7 @@ from neardist._precision import elementwise, to_digits
 from neardist._records import Immutable
 from neardist._types import Array, Exact, Points, Precise, Real, Seed, Values
 from neardist.errors import AccuracyError, InputError
-from neardist.inversion.change_of_variable import Multiple, NegativeExponential
+from neardist.inversion.change_of_variable import ChangeOfVariable, Multiple, NegativeExponential
 from neardist.inversion.kernel import Kernel, Kind
 
 
@@ -185,7 +185,7 @@ class Distribution(Immutable, ABC):
         logs = kernel.logs_anywhere(kind, real_array("x", x))
         return unwrapped(logs) if log else _exp(logs)
 
-    def _invert(self, q: Points, dps: int | None, upper: bool) -> object:
+    def _invert(self, q: Points, dps: int | None, upper: bool) -> Precise:
         """Always solve for the smaller tail; 1 - q is exact for q above 1/2."""
         kernel = self._kernel
         if dps is not None:
@@ -193,13 +193,16 @@ class Distribution(Immutable, ABC):
                 lambda ctx, q, digits: kernel.precise_inverse(ctx, q, upper, digits), "q", q, dps
             )
         if isinstance(q, float) and 0 < q < 1:
-            return kernel.quantile(math.log(min(q, 1 - q)), upper == (q <= 0.5))
+            found = kernel.quantile(math.log(min(q, 1 - q)), upper == (q <= 0.5))
+            return float(self._invert(q, 16, upper)) if math.isnan(found) else found
         levels = _probabilities("q", q)
         smaller, is_upper = np.minimum(levels, 1 - levels), (levels <= 0.5) == upper
         x = np.where(smaller == 0, np.where(is_upper, *kernel.support[::-1]), np.nan)
         for side in (False, True):
             chosen = (smaller > 0) & (is_upper == side)
             x[chosen] = kernel.quantiles(np.log(smaller[chosen]), side)
+        if (doubtful := np.isnan(x) & ~np.isnan(levels)).any():
+            x[doubtful] = self._invert(levels[doubtful], 16, upper)
         return unwrapped(x)
 
 
@@ -210,7 +213,9 @@ class Scaled(Distribution):
         self._base, self._factor = base, factor
 
     def _make_kernel(self) -> Kernel:
-        return Multiple(kernel_of(self._base), self._factor)
+        if isinstance(base := kernel_of(self._base), ChangeOfVariable):
+            return base.times(self._factor)
+        return Multiple(base, self._factor)
 
     def __repr__(self) -> str:
         return f"{float(self._factor):g} * {self._base!r}"

@@ -3,7 +3,6 @@
 import math
 from collections.abc import Iterable
 from fractions import Fraction
-from typing import cast
 
 import numpy as np
 
@@ -12,7 +11,7 @@ from neardist._precision import precise, working_precision
 from neardist._text import listing
 from neardist._types import Array, Context, Exact, Precise
 from neardist.errors import AccuracyError, InputError
-from neardist.inversion.kernel import Kernel, Kind, Point
+from neardist.inversion.kernel import Decay, Kernel, Kind, Point
 from neardist.inversion.quantiles import Searched
 from .distribution import Distribution, kernel_of
 
@@ -41,7 +40,7 @@ class Mixture(Distribution):
         if len(laws) != len(shares):
             raise InputError(f"There are {len(laws)} components but {len(shares)} weights.")
         for law in laws:
-            if not (isinstance(law, Distribution) and isinstance(kernel_of(law), Searched)):
+            if not (isinstance(law, Distribution) and law.support() == (0, math.inf)):
                 raise InputError(f"The component {law!r} must be a law on all positive numbers.")
         total = sum(shares, Fraction(0))
         if not shares or abs(total - 1) > 1e-14 * sum(abs(share) for share in shares):
@@ -49,7 +48,7 @@ class Mixture(Distribution):
         self._parts = [(w / total, law) for w, law in zip(shares, laws, strict=True) if w]
 
     def _make_kernel(self) -> Kernel:
-        return _WeightedSum([(w, cast(Searched, kernel_of(law))) for w, law in self._parts])
+        return _WeightedSum([(w, kernel_of(law)) for w, law in self._parts])
 
     def __repr__(self) -> str:
         laws = listing(repr(law) for _, law in self._parts)
@@ -57,7 +56,7 @@ class Mixture(Distribution):
 
 
 class _WeightedSum(Searched):
-    def __init__(self, parts: list[tuple[Fraction, Searched]]) -> None:
+    def __init__(self, parts: list[tuple[Fraction, Kernel]]) -> None:
         self._parts = parts
 
     def logs(self, kind: Kind, x: Array) -> Array:
@@ -110,6 +109,13 @@ class _WeightedSum(Searched):
             f"Over {_MOST_SPARE} digits cancel between the components at x = {ctx.nstr(x)}. Try "
             "an x nearer the centre of the law."
         )
+
+    def decay(self, ctx: Context) -> Decay:
+        """That of the parts which fall most slowly."""
+        parts = [(weight, law.decay(ctx)) for weight, law in self._parts]
+        rate, order, _ = min((decay for _, decay in parts), key=lambda d: (d.rate, -d.order))
+        slowest = (precise(ctx, w) * d.factor for w, d in parts if d[:2] == (rate, order))
+        return Decay(rate, order, ctx.fsum(slowest))
 
     def moment(self, ctx: Context, order: int) -> Precise:
         return ctx.fsum(precise(ctx, w) * law.moment(ctx, order) for w, law in self._parts)

@@ -6,12 +6,13 @@ from fractions import Fraction
 
 import numpy as np
 
-from neardist._precision import precise
+from neardist._precision import precise, working_precision
 from neardist._types import Array, Context, Precise
 from neardist.errors import AccuracyError
-from .kernel import Kernel, Kind, Point
+from .kernel import Decay, Kernel, Kind, Point
 
 Ops = Context  # NumPy or an mpmath context, so that one formula serves both
+_NEAR_THE_END = 1e-3  # relatively; farther away, rounding moves a tail's log by under 1e-12 of it
 _OTHER: dict[Kind, Kind] = {"cdf": "sf", "sf": "cdf", "pdf": "pdf"}
 
 
@@ -37,10 +38,43 @@ class ChangeOfVariable(Kernel):
         with np.errstate(divide="ignore", over="ignore"):
             b, stretch = self._to_base(np, x), self._log_stretch(np, x)
         logs = self._base.logs_anywhere(_OTHER[kind] if self._decreasing else kind, b)
-        return logs + np.where(logs > -np.inf, stretch, 0) if kind == "pdf" else logs
+        if kind == "pdf":
+            logs += np.where(logs > -np.inf, stretch, 0)
+        # Near an end of its support, the rounding of b is a large part of its distance from there.
+        doubtful = np.isinf(b) if kind == "pdf" else np.zeros(len(x), dtype=bool)
+        for end in self._base.support:
+            if 0 < end < math.inf:
+                doubtful |= np.abs(b - end) < _NEAR_THE_END * end
+        for index in np.flatnonzero(doubtful):
+            with working_precision(60) as ctx:
+                logs[index] = self.precise(ctx, kind, ctx.mpf(x[index]), 16, log=True)
+        return logs
+
+    def _density_beyond(self, ctx: Context) -> Precise:
+        """The density at an x whose b is past the end of the base's support, or infinite."""
+        return ctx.zero
+
+    def precise_start(self, ctx: Context) -> Precise:
+        return self._precise_ends(ctx)[0]
+
+    def precise_end(self, ctx: Context) -> Precise:
+        return self._precise_ends(ctx)[1]
+
+    def _precise_ends(self, ctx: Context) -> list[Precise]:
+        ends = self._base.precise_start(ctx), self._base.precise_end(ctx)
+        return sorted(self._from_base(ctx, end) for end in ends)
 
     def quantile(self, log_q: float, upper: bool) -> float:
         return float(self.quantiles(np.array([log_q]), upper)[0])
+
+    def times(self, factor: Fraction) -> Kernel:
+        """The kernel of a multiple. A law with an end of its own absorbs the factor, exactly."""
+        return Multiple(self, factor)
+
+    def first_guess(self, log_q: float, upper: bool) -> float:
+        b = self._base.first_guess(log_q, upper != self._decreasing)
+        with np.errstate(over="ignore", under="ignore"):
+            return float(self._from_base(np, b))
 
     def quantiles(self, log_q: Array, upper: bool) -> Array:
         b = self._base.quantiles(log_q, upper != self._decreasing)
@@ -51,7 +85,9 @@ class ChangeOfVariable(Kernel):
     def point(self, ctx: Context, x: Precise, digits: int) -> Point:
         b = self._to_base(ctx, x)
         if b > self._base.precise_end(ctx) or ctx.isinf(b):
-            cdf, sf, pdf = ctx.one, ctx.zero, ctx.zero
+            cdf, sf, pdf = ctx.one, ctx.zero, self._density_beyond(ctx)
+        elif b < self._base.precise_start(ctx):
+            cdf, sf, pdf = ctx.zero, ctx.one, ctx.zero
         else:
             cdf, sf, pdf = self._base.point(ctx, b, digits)
             pdf *= ctx.exp(self._log_stretch(ctx, x))
@@ -61,6 +97,18 @@ class ChangeOfVariable(Kernel):
         # An exponential turns the absolute error of B, which may be large, into a relative one.
         b = self._base.precise_quantile(ctx, q, upper != self._decreasing, digits + 10)
         return self._from_base(ctx, b)
+
+
+def log_share(ops: Ops, x: Precise, end: Fraction, *, left: bool = False) -> Precise:
+    """log(x / end), or with `left` log(1 - x / end). Both keep their digits as x nears `end`."""
+    whole = constant(ops, end)
+    if ops is not np:
+        return ops.log1p(-x / whole) if left else ops.log(x / whole)
+    remaining = ((whole - x) + float(end - Fraction(whole))) / whole
+    with np.errstate(divide="ignore", invalid="ignore"):
+        if left:
+            return np.where(remaining < 0.5, np.log(np.maximum(remaining, 0)), np.log1p(-x / whole))
+        return np.where(remaining < 0.5, np.log1p(-remaining), np.log(x) - math.log(whole))
 
 
 def constant(ops: Ops, value: Fraction) -> Precise:
@@ -84,8 +132,13 @@ class Multiple(ChangeOfVariable):
     def _log_stretch(self, ops: Ops, x: Precise) -> Precise:
         return -ops.log(constant(ops, self._factor))
 
-    def precise_end(self, ctx: Context) -> Precise:
-        return self._from_base(ctx, self._base.precise_end(ctx))
+    def times(self, factor: Fraction) -> Kernel:
+        return Multiple(self._base, self._factor * factor)
+
+    def decay(self, ctx: Context) -> Decay:
+        rate, order, factor = self._base.decay(ctx)
+        stretch = precise(ctx, self._factor) ** precise(ctx, order)
+        return Decay(rate / self._factor, order, factor / stretch)
 
     def moment(self, ctx: Context, order: int) -> Precise:
         return self._base.moment(ctx, order) * constant(ctx, self._factor**order)
@@ -95,47 +148,57 @@ class Multiple(ChangeOfVariable):
 
 
 class NegativeExponential(ChangeOfVariable):
-    """The law of exp(-B), between 0 and 1."""
+    """The law of ``factor * exp(-B)``, between 0 and the factor."""
 
     _decreasing = True
     _LARGEST_T = 2000  # the power series of the cf needs 3 t terms and loses t / 2.3 digits
 
-    def __init__(self, base: Kernel) -> None:
-        self._base = base
-        self.support = math.exp(-base.support[1]), math.exp(-base.support[0])
+    def __init__(self, base: Kernel, factor: Fraction = Fraction(1)) -> None:
+        self._base, self._factor = base, factor
+        low, high = (float(factor) * math.exp(-end) for end in base.support[::-1])
+        self.support = low, high
+
+    def times(self, factor: Fraction) -> Kernel:
+        return NegativeExponential(self._base, self._factor * factor)
 
     def _to_base(self, ops: Ops, x: Precise) -> Precise:
-        return -ops.log(x)
+        return -log_share(ops, x, self._factor)
 
     def _from_base(self, ops: Ops, b: Precise) -> Precise:
-        return ops.exp(-b)
+        return constant(ops, self._factor) * ops.exp(-b)
 
     def _log_stretch(self, ops: Ops, x: Precise) -> Precise:
         return -ops.log(x)
 
-    def logs(self, kind: Kind, x: Array) -> Array:
-        logs = super().logs(kind, x)
-        if not x.all():  # at 0 the density is that of a power of x: zero, constant or infinite
-            nearer, farther = super().logs(kind, np.array([1e-300, 1e-150]))
-            level = math.isclose(nearer, farther, abs_tol=1e-9)
-            logs[x == 0] = nearer if level else math.copysign(math.inf, nearer - farther)
-        return logs
+    def _density_beyond(self, ctx: Context) -> Precise:
+        """At 0 the density is the limit of B's times exp(B), which B's first pole decides."""
+        if self._base.support[1] < math.inf:
+            return ctx.zero
+        rate, order, factor = self._base.decay(ctx)
+        if rate == order == 1:
+            return factor / precise(ctx, self._factor)
+        grows = rate < 1 or (rate == 1 and order > 1)
+        return ctx.sign(factor) * ctx.inf if grows else ctx.zero
 
     def moment(self, ctx: Context, order: int) -> Precise:
-        """E exp(-order B): the characteristic function of B at t = i order."""
-        return ctx.re(self._base.precise_cf(ctx, ctx.mpc(0, order))) if order else ctx.one
+        """E exp(-order B) is the characteristic function of B at t = i order."""
+        if not order:
+            return ctx.one
+        unscaled = ctx.re(self._base.precise_cf(ctx, ctx.mpc(0, order)))
+        return unscaled * precise(ctx, self._factor**order)
 
     def precise_cf(self, ctx: Context, t: Precise) -> Precise:
-        size = float(abs(t))
+        size = float(abs(t)) * float(self._factor)
         if size > self._LARGEST_T:
             raise AccuracyError(
                 f"The characteristic function of exp(-X) was asked for at |t| = {size:g}, and is "
                 f"computed up to {self._LARGEST_T}. Use that of X."
             )
         with ctx.extradps(math.ceil(size / 2.3) + 10):
-            total, term, order = ctx.one, ctx.one, 0
-            while order < size or abs(term) > ctx.eps * math.exp(min(size, 700)):
+            total, term, bound, order = ctx.one, ctx.one, ctx.one, 0
+            while order < size or bound > ctx.eps * math.exp(min(size, 700)):
                 order += 1
                 term *= 1j * t / order
+                bound *= size / order
                 total += term * self.moment(ctx, order)
             return total

@@ -7,12 +7,15 @@ certified digits gives the proof, in the symbols used here.
 
 import math
 import threading
+from collections.abc import Callable
 from fractions import Fraction
+from functools import partial
 from types import ModuleType
 from typing import Any, NamedTuple
 
 from neardist import _limits
 from neardist._checks import fraction, optional_module, whole_number
+from neardist._precision import working_precision
 from neardist._types import Exact, Precise
 from neardist.errors import AccuracyError
 from neardist.moments.gamma_product import GammaProduct, table_of
@@ -37,10 +40,28 @@ class Interval(NamedTuple):
         return bool(lower <= top <= upper)
 
     def __repr__(self) -> str:
-        import mpmath
-
         digits = max(self.lower.bc, self.upper.bc, 53) * 3 // 10
-        return f"Interval({mpmath.nstr(self.lower, digits)}, {mpmath.nstr(self.upper, digits)})"
+        lower, upper = _decimal(self.lower, digits, "f"), _decimal(self.upper, digits, "c")
+        return f"Interval({lower}, {upper})"
+
+
+def _decimal(value: Precise, digits: int, direction: str) -> str:
+    """A number that is not negative, rounded to the floor ("f") or the ceiling ("c")."""
+    from mpmath import libmp
+
+    if not value:
+        return "0.0"
+    with working_precision(20 + len(str(value.exp))) as ctx:
+        shift = digits - 1 - int(ctx.floor(ctx.log10(value)))
+    bits = 4 * digits + 64
+    power = libmp.mpf_pow_int(libmp.ften, shift, bits, direction)
+    scaled = libmp.mpf_mul(libmp.from_man_exp(value.man, value.exp), power, bits, direction)
+    figures = str(libmp.to_int(scaled, direction))
+    exponent = len(figures) - 1 - shift
+    if -5 <= exponent < 0:
+        return f"0.{'0' * (-exponent - 1)}{figures.rstrip('0')}"
+    mantissa = f"{figures[0]}.{figures[1:].rstrip('0') or '0'}"
+    return f"{mantissa}e{exponent}" if exponent else mantissa
 
 
 def certified_sf(product: GammaProduct, panels: Panels, x: Exact, digits: int) -> Interval:
@@ -59,45 +80,78 @@ def certified_sf(product: GammaProduct, panels: Panels, x: Exact, digits: int) -
     upper = point >= panels.mean
     c, y, width = panels.saddle(float(point), upper)
     crossing = panels.transform.exact_pole - Fraction(y) if y < c else Fraction(c)
+    path = _Path(point, crossing, Fraction(width), upper)
+    return _undisturbed(partial(_prove, flint, product, path, digits))
+
+
+class _Path(NamedTuple):
+    x: Fraction
+    crossing: Fraction
+    width: Fraction
+    upper: bool  # whether it crosses right of 0
+
+
+def _undisturbed(prove: Callable[[list[BaseException]], Interval]) -> Interval:
+    """Run a proof in a thread of its own, which no signal handler can break into.
+
+    FLINT's integrator swallows an exception of the integrand, and goes on with an unset value. So
+    none may arise there: each is put on the list of faults, which ends the proof.
+    """
+    from concurrent.futures import ThreadPoolExecutor
+
+    faults: list[BaseException] = []
+    with ThreadPoolExecutor(1) as thread:
+        try:
+            return thread.submit(prove, faults).result()
+        except BaseException as interruption:
+            faults.append(interruption)
+            raise
+
+
+def _prove(
+    flint: ModuleType, product: GammaProduct, path: _Path, digits: int, faults: list[BaseException]
+) -> Interval:
+    size = table_of(product).precise.guard_bits
+    size += math.ceil(1 + abs(path.crossing) * (1 + path.x)).bit_length()
     with _LOCK:
         before = flint.ctx.prec
         try:
             for spare in (16, 80, 300):
                 bits = math.ceil(digits * math.log2(10)) + spare
-                size = table_of(product).precise.guard_bits
-                size += math.ceil(1 + abs(crossing) * (1 + point)).bit_length()
                 flint.ctx.prec = bits + size + 20
-                tail = _tail(flint, _Bounds(flint, product), point, crossing, Fraction(width), bits)
-                sf = tail if upper else 1 + tail  # left of 0 the integral is minus the cdf
+                tail = _tail(flint, _Bounds(flint, product), path, bits, faults)
+                sf = tail if path.upper else 1 + tail  # left of 0 the integral is minus the cdf
                 if sf.is_finite() and sf.rad() * 4 * 10**digits < sf.lower():
                     flint.ctx.prec = bits  # the ends are rounded outwards
                     return Interval(*(_exactly(end) for end in (sf.lower(), sf.upper())))
         finally:
             flint.ctx.prec = before
     raise AccuracyError(
-        f"{digits} digits of sf({x}) were asked for, but only {sf.str(10)} was proved. Ask for "
-        "fewer, or use sf(x, dps=...)."
+        f"{digits} digits of sf({float(path.x):g}) were asked for, but only {sf.str(10)} "
+        "was proved. Ask for fewer, or use sf(x, dps=...)."
     )
 
 
 def _tail(
-    flint: ModuleType,
-    bounds: "_Bounds",
-    point: Fraction,
-    crossing: Fraction,
-    width: Fraction,
-    bits: int,
+    flint: ModuleType, bounds: "_Bounds", path: _Path, bits: int, faults: list[BaseException]
 ) -> _Ball:
     arb, acb = flint.arb, flint.acb
-    x, c, direction = bounds.ball(point), bounds.ball(crossing), acb(1, 2)
+    x, c, direction = bounds.ball(path.x), bounds.ball(path.crossing), acb(1, 2)
     if not c < bounds.pole:
         return arb("nan")
     # Dividing by the integrand at c makes the integral about 1, so absolute tolerances serve.
-    step = bounds.ball(width)
+    step = bounds.ball(path.width)
     scale = (bounds.log_mgf(acb(c)).real - c * x + (step / abs(c)).log()).mid()
-    tolerance = arb(2) ** -bits
+    tolerance, zero = arb(2) ** -bits, acb(0)
 
     def integrand(t: _Ball, analytic: bool) -> _Ball:
+        try:
+            return zero if faults else enclosure(t)  # zero lets the integrator end at once
+        except BaseException as fault:
+            faults.append(fault)
+            return zero
+
+    def enclosure(t: _Ball) -> _Ball:
         s = c + direction * step * t
         if s.imag.contains(0) and not s.real < bounds.pole:
             return acb("nan")  # M may be singular on this ball; elsewhere it is holomorphic
@@ -109,6 +163,8 @@ def _tail(
     total, start, stop = acb(0), arb(0), arb(1)
     for _ in range(400):
         total += acb.integral(integrand, start, stop, rel_tol=tolerance, abs_tol=tolerance / 64)
+        if faults:
+            raise faults[0]
         rest = bounds.rest(c, step * stop, x) / scale.exp()
         if rest < tolerance:
             return (total.imag + arb(0, rest.upper())) * scale.exp() / arb.pi()

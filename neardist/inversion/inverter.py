@@ -12,7 +12,7 @@ from neardist._types import Array, Context, Precise
 from neardist.errors import AccuracyError
 from .contour import Contour
 from .interpolation import FEW, interpolated
-from .kernel import Kind, Point
+from .kernel import Decay, Kind, Point
 from .mgf import Transform
 from .precise_contour import PreciseInverter
 from .quantiles import Searched
@@ -147,6 +147,16 @@ class Inverter(Searched):
         cdf, _, pdf = self.precise_inverter.point(ctx, edge, digits)
         cdf *= (x / edge) ** nu
         return Point(cdf, 1 - cdf, pdf * (x / edge) ** (nu - 1) if x or nu >= 1 else ctx.inf)
+
+    def decay(self, ctx: Context) -> Decay:
+        """Near its first pole, M(s) is ``factor Gamma(order) (rate - s)^-order``."""
+        transform = self.panels.transform
+        rate, order = transform.exact_pole, transform.exact_pole_order
+        digits = ctx.dps + 100  # for the next pole, which may lie very near
+        with ctx.workdps(2 * digits):
+            gap, power = precise(ctx, rate) / 10**digits, precise(ctx, order)
+            value = transform.precise(ctx, precise(ctx, rate) - gap)
+            return Decay(rate, order, ctx.re(value) * gap**power / ctx.gamma(power))
 
     def moment(self, ctx: Context, order: int) -> Precise:
         return self.panels.transform.moments(ctx, order)[-1]

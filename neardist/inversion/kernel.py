@@ -3,6 +3,7 @@
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable
+from fractions import Fraction
 from typing import Literal, NamedTuple
 
 import numpy as np
@@ -25,6 +26,14 @@ class Point(NamedTuple):
     pdf: Precise
 
 
+class Decay(NamedTuple):
+    """Far out, a density is ``factor x^(order - 1) exp(-rate x)``."""
+
+    rate: Fraction
+    order: Fraction
+    factor: Precise
+
+
 class Kernel(ABC):
     """The numbers of a continuous law on the positive axis, for arguments that are checked."""
 
@@ -43,7 +52,10 @@ class Kernel(ABC):
 
     @abstractmethod
     def quantile(self, log_q: float, upper: bool) -> float:
-        """Where the upper or lower tail has this log, which is at most log(1/2)."""
+        """Where the upper or lower tail has this log, which is at most log(1/2).
+
+        NaN where double precision cannot tell.
+        """
 
     @abstractmethod
     def quantiles(self, log_q: Array, upper: bool) -> Array:
@@ -71,9 +83,21 @@ class Kernel(ABC):
             values = [complex(self.cf_or_limit(ctx, ctx.mpf(x))) for x in t.ravel().tolist()]
         return np.array(values, dtype=complex).reshape(t.shape)
 
+    def precise_start(self, ctx: Context) -> Precise:
+        """The lower end of the support."""
+        return precise(ctx, self.support[0])
+
     def precise_end(self, ctx: Context) -> Precise:
         """The upper end of the support."""
         return precise(ctx, self.support[1])
+
+    def decay(self, ctx: Context) -> Decay:
+        """How the density ends, if its support does not. By default, slower than exponentially."""
+        return Decay(Fraction(0), Fraction(1), ctx.one)
+
+    def first_guess(self, log_q: float, upper: bool) -> float:
+        """A positive number near the quantile."""
+        return self.quantile(log_q, upper)
 
     # The edges, once for all laws.
 
@@ -115,7 +139,7 @@ class Kernel(ABC):
         if q > 0.5:
             q, upper = 1 - q, not upper
         if q == 0:
-            return self.precise_end(ctx) if upper else precise(ctx, self.support[0])
+            return self.precise_end(ctx) if upper else self.precise_start(ctx)
         return self.precise_quantile(ctx, q, upper, digits)
 
     def variance(self, ctx: Context) -> Precise:

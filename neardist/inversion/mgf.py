@@ -43,6 +43,13 @@ class Transform:
     def exact_half_df(self) -> Fraction:
         return Fraction(self._table.df, 2)
 
+    @property
+    def exact_pole_order(self) -> Fraction:
+        table, pole = self._table, self.exact_pole
+        gammas = sum(k for (a, b), k in table.gammas.items() if Fraction(a, b) == pole)
+        powers = (shape - slope * rate for rate, shape, slope in table.powers if rate == pole)
+        return sum(powers, Fraction(gammas))
+
     def slope(self, s: float, y: float) -> tuple[float, float]:
         """K' and, roughly, K'' at the real point s = pole - y."""
         return self._double.slope(y)
@@ -82,6 +89,11 @@ class MixedTransform(Transform):
         self._powers = np.arange(degree + 1)
         self._guard_bits = 10 + math.ceil(sum(map(abs, self._in_v)) / abs(weights[0])).bit_length()
         self.sharpness += degree
+
+    @property
+    def exact_pole_order(self) -> Fraction:
+        degree = len(self._in_v) - 1 if self._exact_rate == self.exact_pole else 0
+        return super().exact_pole_order + degree
 
     def slope(self, s: float, y: float) -> tuple[float, float]:
         """Right of 0, where P may grow without bound, count it with its terms' absolute values."""
@@ -136,7 +148,9 @@ class MixedTransform(Transform):
             / self._exact_rate**n
             for n in range(1, count + 1)
         ]
-        with ctx.extraprec(self._guard_bits):
+        # With a rate below the law's own scale, terms of the size rate^-count cancel.
+        smallness = max(0, math.ceil(-math.log2(self._rate * self.least_scale)))
+        with ctx.extraprec(self._guard_bits + count * smallness):
             own, other = super().moments(ctx, count), [precise(ctx, d) for d in derivatives]
             return [
                 sum(math.comb(n, j) * own[j] * other[n - j] for j in range(n + 1))

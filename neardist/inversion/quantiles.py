@@ -12,6 +12,10 @@ from .interpolation import FEW, interpolated
 from .kernel import Kernel
 
 _SMALLEST = sys.float_info.min
+# A quantile's relative error is that of the tail's log, some 1e-15 of it, over the elasticity.
+# Below this elasticity per unit of that log, it would pass 1e-11.
+_FLAT = 5e-4
+_MOST_SPARE = 400  # digits spent on a flat cdf
 
 
 class Searched(Kernel):
@@ -26,8 +30,15 @@ class Searched(Kernel):
         """The log of a tail, or minus infinity if it is negative; and x pdf / tail."""
 
     def quantile(self, log_q: float, upper: bool) -> float:
-        """Newton's method on the log of the tail, which is nearly linear in x far out in the upper
-        tail and in log x in the lower. A step that leaves the bracket becomes a bisection."""
+        x, elasticity = self._search(log_q, upper)
+        return math.nan if elasticity < _FLAT * -log_q and x >= _SMALLEST else x
+
+    def _search(self, log_q: float, upper: bool) -> tuple[float, float]:
+        """The quantile, and the elasticity there.
+
+        Newton's method on the log of the tail, which is nearly linear in x far out in the upper
+        tail and in log x in the lower. A step that leaves the bracket becomes a bisection.
+        """
         x = first = self.first_guess(log_q, upper)
         low, high = 0.0, math.inf
         for _ in range(200):
@@ -37,14 +48,16 @@ class Searched(Kernel):
                 low = x
             else:
                 high = x
+            if abs(excess) < 1e-14 * -log_q and elasticity < _FLAT * -log_q:
+                return x, elasticity
             step = excess / elasticity if elasticity > 0 else math.nan
             new = x * (1 + step) if upper else x * math.exp(min(-step, 700))
             if abs(step) < 1e-15 or (abs(excess) < 3e-8 and abs(step) < 1e-7):
-                return new
+                return new, elasticity
             if high <= low * (1 + 4e-16):  # a signed tail crosses zero between two doubles
-                return low if upper else high
+                return low if upper else high, elasticity if log_tail > -math.inf else math.inf
             if not upper and new < _SMALLEST and x < 1e-200:  # exact: the cdf is a power of x here
-                return new
+                return new, math.inf
             if low < new < high:
                 x = new
             elif low == 0:
@@ -67,8 +80,8 @@ class Searched(Kernel):
 
         if len(log_q) <= FEW:
             return np.array([self.quantile(level, upper) for level in log_q.tolist()])
-        _, steepness = self.tail_and_elasticity(self.quantile(float(log_q.max()), upper), upper)
-        tolerance = 1e-10 / max(1, steepness)
+        _, steepness = self._search(float(log_q.max()), upper)
+        tolerance = 1e-10 / max(1, steepness if steepness < math.inf else 1)
         x = np.exp(interpolated(log_quantile, -log_q, tolerance))
         left = np.isnan(x)
         rough = x[~left]
@@ -79,15 +92,34 @@ class Searched(Kernel):
         return x
 
     def precise_quantile(self, ctx: Context, q: Precise, upper: bool, digits: int) -> Precise:
-        x = ctx.mpf(max(self.quantile(float(ctx.log(q)), upper), _SMALLEST))
-        for _ in range(30):
-            point = self.point(ctx, x, digits + 3)
-            tail = point.sf if upper else point.cdf
-            step = ctx.log(tail / q) * tail / (x * point.pdf)
-            x *= ctx.exp(step if upper else -step)
-            if abs(step) < ctx.mpf(10) ** -(digits + 1):
-                return x
+        """The same search in log x, with as many more digits as the cdf is flat."""
+        x = ctx.mpf(max(self._search(float(ctx.log(q)), upper)[0], _SMALLEST))
+        low, high, spare, last = ctx.zero, ctx.inf, 3, ctx.inf
+        # A q that fills the precision was rounded to it, and has only so many digits to spare.
+        most = ctx.dps - digits - 3 if q.bc > ctx.prec - 40 else _MOST_SPARE
+        for _ in range(200):
+            with ctx.extradps(spare):
+                point = self.point(ctx, x, digits + spare)
+                tail = point.sf if upper else point.cdf
+                excess, elasticity = ctx.log(tail / q), x * point.pdf / tail
+                needed = 2 - int(ctx.log10(max(abs(elasticity), ctx.eps)))
+                if needed > spare and abs(excess) < ctx.mpf(10) ** (3 - spare):
+                    if spare >= most:
+                        break
+                    spare = min(needed + 2, most)
+                    continue
+                step = excess / elasticity if upper else -excess / elasticity
+                if abs(step) < ctx.mpf(10) ** -(digits + 1):
+                    return x * ctx.exp(step)
+                low, high = (x, high) if step > 0 else (low, x)
+                if abs(step) > last / 2 and low > 0 and high < ctx.inf:
+                    step = ctx.log(low * high / x**2) / 2
+                elif abs(step) > last / 2:  # creeping along a plateau, with no bracket yet
+                    step = ctx.sign(step) * 2 * last
+                x, last = x * ctx.exp(step), abs(step)
+                if not low < x < high:
+                    x = ctx.sqrt(low * high)
         raise AccuracyError(
-            f"The quantile for {ctx.nstr(q)} was still moving by {ctx.nstr(step, 2)} when "
-            f"{digits} digits were asked for. Try a smaller dps."
+            f"The cdf is so flat at the probability {ctx.nstr(q)} that {digits} digits of its "
+            "quantile cannot be found. Try a smaller dps, or a probability a little to either side."
         )

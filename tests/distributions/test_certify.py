@@ -1,4 +1,5 @@
 import math
+import signal
 import sys
 from fractions import Fraction
 
@@ -57,3 +58,46 @@ def test_without_the_extra_the_error_says_how_to_install_it(monkeypatch):
     monkeypatch.setitem(sys.modules, "flint", None)
     with pytest.raises(ImportError, match=r"pip install \"\.\[certify\]\""):
         nd.wilks_lambda(2, 5, 2).certify(1)
+
+
+@pytest.mark.parametrize("fault", [KeyboardInterrupt, MemoryError, ZeroDivisionError])
+def test_a_fault_in_the_integrand_is_not_swallowed(monkeypatch, fault):
+    calls, log_mgf = [], _Bounds.log_mgf
+
+    def failing(bounds, s):
+        calls.append(s)
+        if len(calls) == 30:
+            raise fault
+        return log_mgf(bounds, s)
+
+    monkeypatch.setattr(_Bounds, "log_mgf", failing)
+    with pytest.raises(fault):
+        nd.wilks_lambda(3, 20, 4).certify(1.5)
+    assert len(calls) == 30
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX timers")
+@pytest.mark.parametrize("delay", [0.01, 0.023, 0.05])
+def test_a_signal_ends_the_proof(delay):
+    def ring(*_):
+        raise TimeoutError
+
+    law = nd.null_distribution(nd.Spherical(10), nobs=15)
+    short = law.certify(100, digits=5)
+    before = signal.signal(signal.SIGALRM, ring)
+    try:
+        signal.setitimer(signal.ITIMER_REAL, delay)
+        with pytest.raises(TimeoutError):
+            law.certify(100, digits=400)
+    finally:
+        signal.signal(signal.SIGALRM, before)
+    assert law.certify(100, digits=5) == short
+
+
+@pytest.mark.parametrize("x", ["1e-9", "0.3", "1.5", "4", "900", "-1"])
+def test_an_interval_prints_rounded_outwards(x):
+    for digits in (3, 14, 20, 31):
+        bounds = nd.wilks_lambda(3, 20, 4).certify(x, digits=digits)
+        lower, upper = map(Fraction, repr(bounds)[len("Interval(") : -1].split(", "))
+        exact = [Fraction(int(end.man)) * Fraction(2) ** int(end.exp) for end in bounds]
+        assert lower <= exact[0] <= exact[1] <= upper < lower * (1 + Fraction(1, 10**digits))

@@ -18,6 +18,7 @@ import numpy as np
 
 from neardist._checks import rational
 from neardist._polynomials import horner, taylor_shift
+from neardist._precision import precise
 from neardist._types import Context, Precise
 
 
@@ -41,6 +42,18 @@ def binomial_moments(moments: Sequence[Precise], shape: Precise, rate: Precise) 
 def mixing_weights(binomial: Sequence[Precise]) -> list[Fraction]:
     """The weights with these binomial moments. They sum to 1 exactly."""
     return taylor_shift([Fraction(1), *map(rational, binomial[1:])], -1)
+
+
+def mixture_moments(
+    ctx: Context, weights: Sequence[Fraction], shape: Fraction, rate: Fraction, count: int
+) -> list[Precise]:
+    """The moments of order 0 to `count` of a mixture, from their definition."""
+    terms, moments = [precise(ctx, weight) for weight in weights], []
+    r, mean = precise(ctx, shape), precise(ctx, 1 / rate)
+    for k in range(count + 1):
+        moments.append(ctx.fsum(terms))
+        terms = [term * (r + j + k) * mean for j, term in enumerate(terms)]
+    return moments
 
 
 def two_gamma_rate(ctx: Context, cumulants: Sequence[Precise]) -> Precise | None:

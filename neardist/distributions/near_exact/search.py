@@ -11,10 +11,11 @@ from fractions import Fraction
 from typing import NamedTuple
 
 import numpy as np
+from scipy import special
 
 from neardist._checks import rational
 from neardist._precision import precise, working_precision
-from neardist._types import Context, Precise
+from neardist._types import Array, Context, Precise
 from neardist.errors import AccuracyError
 from neardist.moments.gamma_product import GammaProduct, table_of
 from neardist.moments.precise import raw_moments
@@ -25,7 +26,9 @@ RULES = ("mean", "two-gamma", "tuned", "tuned-shape")  # each falls back on the 
 _UNMATCHED = 6  # terms of the series that the estimate of Delta uses
 _SPARE_DIGITS = 45  # by which the weights' rounding stays below those terms
 _MOST_DIGITS = 2000
+_MATCHED = 1e-30  # the relative error of a moment that counts as matched
 _HOPELESS = math.log(1e3)  # an estimate this far above the best ends the search along the splits
+_MISJUDGED = math.log(10)  # an estimate this far below what doubles show gives way to that
 _CLOSE = math.log(3)  # tuned estimates this near the best are left for Delta itself to rank
 
 
@@ -39,9 +42,16 @@ class Fit(NamedTuple):
     binomial: list[Precise]
     moments: list[Precise]  # of the remainder
     notes: tuple[str, ...]
+    claimed: int  # how many of those moments it is to match
 
     def weights(self) -> list[Fraction]:
         return matching.mixing_weights(self.binomial)
+
+    def keeps_its_claim(self, ctx: Context) -> bool:
+        """Whether the law, with its parameters as rounded, has those moments."""
+        with ctx.extradps(ctx.dps):
+            own = matching.mixture_moments(ctx, self.weights(), self.shape, self.rate, self.claimed)
+            return all(abs(a / b - 1) < _MATCHED for a, b in zip(own, self.moments, strict=False))
 
 
 def best_fits(
@@ -54,7 +64,8 @@ def best_fits(
 ) -> list[Fit]:
     """The best candidate, or the few that the estimate cannot tell apart.
 
-    The precision rises until it resolves the moments that are left unmatched.
+    The precision rises until it resolves the moments that are left unmatched, and until the
+    candidates really have those that they are to match.
     """
     digits = _SPARE_DIGITS + 10 + 2 * count
     while digits <= _MOST_DIGITS:
@@ -67,7 +78,10 @@ def best_fits(
             needed = _SPARE_DIGITS + count - math.floor(ctx.log10(max(unmatched, ctx.eps)))
             if needed <= digits:
                 search = _Search(ctx, product, count)
-                return search.run(gig, Fraction(rest.df, 2), cumulants, rule, movable)
+                fits = search.run(gig, Fraction(rest.df, 2), cumulants, rule, movable)
+                if all(fit.keeps_its_claim(ctx) for fit in fits):
+                    return fits
+                needed = 2 * digits
         digits = needed + 5 if needed < digits + _SPARE_DIGITS - 10 else 2 * digits
     raise AccuracyError(
         f"Matching {count} moments would take over {_MOST_DIGITS} digits. Ask for fewer: the law "
@@ -80,7 +94,8 @@ class _Search:
         self._ctx, self._count = ctx, count
         double = table_of(product).double
         self._t = np.exp(np.arange(-4, 8, 0.125)) / math.sqrt(double.slope(double.pole)[1])
-        self._log_envelope = np.log(np.abs(double.cf(self._t)) + 1e-300)
+        self._cf = double.cf(self._t)
+        self._log_envelope = np.log(np.abs(self._cf) + 1e-300)
 
     def run(
         self,
@@ -142,7 +157,8 @@ class _Search:
                 rate = r / moments[1] if rule == "mean" else matching.two_gamma_rate(ctx, cumulants)
                 rates = [rational(rate)] if rate else []
             if rates:
-                return [self._fit(gig, shape, rate, moments, tuple(notes)) for rate in rates]
+                fits = [self._fit(gig, shape, rate, moments, rule == "tuned") for rate in rates]
+                return [fit._replace(notes=tuple(notes)) for fit in fits]
             failed, rule = rule, RULES[RULES.index(str(rule)) - 1]
             instead = "the rate that matches the mean" if rule == "mean" else repr(rule)
             notes.append(f"rate={failed!r} has no usable solution here, so {instead} is used.")
@@ -153,7 +169,7 @@ class _Search:
         shape: Fraction,
         rate: Fraction,
         moments: list[Precise],
-        notes: tuple[str, ...],
+        tuned: bool,
     ) -> Fit:
         """Delta is about the integral of |M(it)| |cut-off terms| / |all terms| over log t."""
         ctx, kept = self._ctx, self._count + 1
@@ -166,7 +182,22 @@ class _Search:
             logs.append(float(ctx.log(size)) + np.log(np.abs(values) + 1e-300))
         integrand = self._log_envelope + kept * np.log(np.abs(v)) + logs[0] - logs[1]
         log_delta = float(np.logaddexp.reduce(integrand)) + math.log(0.125 / math.pi)
-        return Fit(log_delta, gig, shape, rate, series[:kept], moments, notes)
+        claimed = kept if tuned else self._count
+        fit = Fit(log_delta, gig, shape, rate, series[:kept], moments, (), claimed)
+        # The series says nothing where it does not converge, as at a rate that is far too small.
+        seen = self._log_delta_in_doubles(fit, v)
+        return fit._replace(log_delta=seen) if seen > log_delta + _MISJUDGED else fit
+
+    def _log_delta_in_doubles(self, fit: Fit, v: Array) -> float:
+        """From the characteristic functions themselves, less what could be their rounding."""
+        rates = np.array([*fit.gig, fit.rate], dtype=float)
+        shapes = np.array([*fit.gig.values(), fit.shape], dtype=float)
+        coefficients = np.array([float(c) for c in reversed(fit.binomial)])
+        with np.errstate(all="ignore"):
+            gammas = np.exp(-special.log1p(-1j * self._t[:, None] / rates) @ shapes)
+            distance = np.abs(gammas * np.polyval(coefficients, v) - self._cf)
+            rounding = 1e-9 * np.abs(gammas) * np.polyval(np.abs(coefficients), np.abs(v))
+            return float(np.log(np.nansum(np.maximum(distance - rounding, 0)) * 0.125 / math.pi))
 
     def _free_shape(self, start: Fit) -> list[Fit]:
         """Scan shapes within a factor 2, then close in on the best three.
@@ -185,7 +216,7 @@ class _Search:
         def log_delta(z: float) -> float:
             shape = r * ctx.mpf(2) ** (unit * math.sinh(z))
             rates = map(rational, matching.tuned_rates(ctx, start.moments, self._count, shape))
-            fits = [self._fit(start.gig, rational(shape), x, start.moments, ()) for x in rates]
+            fits = [self._fit(start.gig, rational(shape), x, start.moments, True) for x in rates]
             tried[z] = min(fits, default=start, key=lambda fit: fit.log_delta)
             return tried[z].log_delta
 
