@@ -1,0 +1,104 @@
+"""The joint law of the roots of MANOVA, and what is known about it in closed form.
+
+The s = min(p, q) roots t of (E + H)^-1 H have a density proportional to
+
+    prod t^(a - 1) (1 - t)^(b - 1)  prod_(i < j) |t_i - t_j|^(2 g),
+
+where g is 1/2 for real data and 1 for complex, a = g (|p - q| + 1), b = g (n - p + 1), and n and q
+are the degrees of freedom of E and H. The roots of H E^-1 are t / (1 - t).
+"""
+
+from dataclasses import dataclass
+from fractions import Fraction
+from typing import Self
+
+from neardist._precision import precise
+from neardist._types import Context, Precise
+
+
+@dataclass(frozen=True)
+class Ensemble:
+    """The parameters s, a, b and g."""
+
+    s: int
+    a: Fraction
+    b: Fraction
+    g: Fraction
+
+    @classmethod
+    def of(cls, p: int, n: Fraction, q: Fraction, field: str) -> Self:
+        """The roots of p variables. If q is not whole it must exceed p - 1, and H has full rank."""
+        g = Fraction(1, 2) if field == "real" else Fraction(1)
+        if q > p - 1:
+            return cls(p, g * (q - p + 1), g * (n - p + 1), g)
+        return cls(int(q), g * (p - q + 1), g * (n - p + 1), g)
+
+    @property
+    def v(self) -> Fraction:
+        """g p q: the cdf of each statistic starts like x^v."""
+        return self.s * (self.a + self.g * (self.s - 1))
+
+    def reflected(self) -> "Ensemble":
+        """The law of the 1 - t."""
+        return Ensemble(self.s, self.b, self.a, self.g)
+
+    def log_selberg(self, ctx: Context) -> Precise:
+        """The log of the integral of the product above (Selberg 1944)."""
+        s, a, b, g = self.s, self.a, self.b, self.g
+        above = [z for j in range(s) for z in (a + j * g, b + j * g, 1 + (j + 1) * g)]
+        below = [z for j in range(s) for z in (a + b + (s + j - 1) * g, 1 + g)]
+        return _log_gamma_ratio(ctx, above, below)
+
+    def log_trace_start(self, ctx: Context) -> Precise:
+        """log c, where the density of either trace starts like c x^(v - 1)."""
+        s, a, b, g = self.s, self.a, self.b, self.g
+        above = [a + b + (s + j - 1) * g for j in range(s)]
+        return _log_gamma_ratio(ctx, above, [self.v, *(b + j * g for j in range(s))])
+
+    def log_root_start(self, ctx: Context) -> Precise:
+        """log c, where the density of the largest root starts like c x^(v - 1)."""
+        flat = Ensemble(self.s, self.a, Fraction(1), self.g)
+        return ctx.log(precise(ctx, self.v)) + flat.log_selberg(ctx) - self.log_selberg(ctx)
+
+    def log_power_tail(self, ctx: Context) -> Precise:
+        """log c, where the densities of tr H E^-1 and of its largest root end like c x^(-b - 1)."""
+        others = Ensemble(self.s - 1, self.a, self.b + 2 * self.g, self.g)
+        return ctx.log(self.s) + others.log_selberg(ctx) - self.log_selberg(ctx)
+
+    def pillai_moment(self, order: int) -> Fraction:
+        """E V^order, for the sum V of the t."""
+        return self._trace_moment(order, self.b)
+
+    def hotelling_lawley_moment(self, order: int) -> Fraction:
+        """E U^order, for the sum U of the t / (1 - t). It exists for an order below b.
+
+        The numbers -t / (1 - t) have the same density as the t, with another b.
+        """
+        other_b = 1 - self.a - self.b - 2 * self.g * (self.s - 1)
+        return abs(self._trace_moment(order, other_b))
+
+    def _trace_moment(self, order: int, b: Fraction) -> Fraction:
+        """Aomoto's identity, for M(k, j) = E t_1 ... t_k V^j:
+
+            (j + B_k) M(k, j) = A_k M(k - 1, j) + j (k M(k, j - 1) + (s - k) M(k + 1, j - 1)),
+
+        with A_k = k (a + g (s - k)) and B_k = k (a + b + g (2 s - k - 1)).
+        """
+        s, a, g = self.s, self.a, self.g
+        before = [Fraction(0)] * (s + 2)
+        for j in range(order + 1):
+            now = [Fraction(0)] * (s + 2)
+            now[0] = s * before[1] if j else Fraction(1)
+            for k in range(1, min(s, order - j) + 1):
+                inherited = j * (k * before[k] + (s - k) * before[k + 1])
+                gained = k * (a + g * (s - k)) * now[k - 1]
+                now[k] = (gained + inherited) / (j + k * (a + b + g * (2 * s - k - 1)))
+            before = now
+        return before[0]
+
+
+def _log_gamma_ratio(ctx: Context, above: list[Fraction], below: list[Fraction]) -> Precise:
+    first, second = (
+        ctx.fsum(ctx.loggamma(precise(ctx, z)) for z in side) for side in (above, below)
+    )
+    return first - second

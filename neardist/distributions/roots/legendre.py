@@ -1,0 +1,58 @@
+"""Polynomials on [-1, 1], held as their values at the Gauss-Legendre nodes."""
+
+from functools import lru_cache
+
+import numpy as np
+from numpy.polynomial import legendre
+
+from neardist._types import Array
+from neardist.distributions.roots.arithmetic import Arithmetic
+
+
+class Rule:
+    """The nodes, the weights, and the linear maps on a polynomial's values.
+
+    Attributes:
+        ends: Two rows, which give the values at -1 and at 1.
+        derivative: The matrix that gives the derivative's values.
+        last: Two rows, which give the last two Legendre coefficients.
+    """
+
+    def __init__(self, size: int, arithmetic: Arithmetic) -> None:
+        nodes = arithmetic.array(legendre.leggauss(size)[0])
+        # Newton's method doubles the digits, from the 14 or more that NumPy's nodes have.
+        for _ in range(1 + ((arithmetic.digits or 0) // 14).bit_length()):
+            *_, before, top = _polynomials(nodes, size)
+            nodes = nodes - top * (1 - nodes**2) / (size * (before - nodes * top))
+        *_, second, before, top = _polynomials(nodes, size)
+        slope = size * (before - nodes * top) / (1 - nodes**2)
+        self.nodes: Array = nodes
+        self.weights: Array = 2 / ((1 - nodes**2) * slope**2)
+        self._barycentric = 1 / slope
+        self.ends = self.basis(arithmetic.array(np.array([-1.0, 1.0])))
+        self.last = np.array([(2 * size - 3) * second, (2 * size - 1) * before]) * self.weights / 2
+        identity = np.eye(size, dtype=int)
+        others = (1 - identity) * (slope[:, None] / slope) / (nodes[:, None] - nodes + identity)
+        self.derivative: Array = others - identity * others.sum(axis=1)
+
+    def basis(self, points: Array) -> Array:
+        """For each point, the row that gives a polynomial's value there."""
+        gaps = points[:, None] - self.nodes
+        at_node = gaps == 0
+        terms = self._barycentric / np.where(at_node, 1, gaps)
+        terms = np.where(at_node.any(axis=1, keepdims=True), terms * at_node, terms)
+        rows: Array = terms / terms.sum(axis=1, keepdims=True)
+        return rows
+
+
+@lru_cache(maxsize=16)
+def rule_of(size: int, arithmetic: Arithmetic) -> Rule:
+    with arithmetic.active():
+        return Rule(size, arithmetic)
+
+
+def _polynomials(x: Array, degree: int) -> list[Array]:
+    values = [0 * x + 1, x]
+    for n in range(1, degree):
+        values.append(((2 * n + 1) * x * values[n] - n * values[n - 1]) / (n + 1))
+    return values

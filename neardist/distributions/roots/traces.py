@@ -1,0 +1,179 @@
+"""Values of the two traces: from the table in double precision, or from a longer one.
+
+Every value comes with an estimate of its error. Where that is too large, tables of more and more
+digits are solved, until one is good enough or the next would take minutes.
+"""
+
+import math
+from abc import abstractmethod
+from collections.abc import Iterable
+from functools import cached_property
+
+import numpy as np
+
+from neardist._types import Array
+from neardist.distributions.roots.arithmetic import DOUBLE, Arithmetic, doubles
+from neardist.distributions.roots.ensemble import Ensemble
+from neardist.distributions.roots.hotelling_lawley import HotellingLawleySystem
+from neardist.distributions.roots.pillai import PillaiSystem, kink_exponent
+from neardist.distributions.roots.source import Logs, Source, both_tails
+from neardist.distributions.roots.table import DOUBLE_DIGITS, USUAL_CLOSEST, Reading, Table
+from neardist.distributions.roots.takeover import TakeoverTable
+from neardist.errors import AccuracyError
+
+_TOLERANCE = 2e-11  # for the estimate: a fifth of what is promised
+_RUNGS = (0, 8, 20, 40)  # digits beyond those asked for; the arithmetic gains twice as many again
+_MOST_WORK = 4e9  # in nodes^2 components panels digits: about two minutes
+_CHUNK = 20_000  # points read at once; each takes about 2 kB
+_KEPT = 4  # long tables, of some megabytes each
+
+
+class _Trace(Source):
+    def __init__(self, ensemble: Ensemble) -> None:
+        super().__init__(ensemble)
+        self._long_tables: dict[tuple[int, int, float], Table] = {}
+
+    @abstractmethod
+    def _build(
+        self, arithmetic: Arithmetic, digits: int, closest: float, hints: Iterable[float]
+    ) -> Table:
+        """Solve the system. The arithmetic is active."""
+
+    def _read(self, table: Table, x: Array) -> Reading:
+        """The tail, and the density of x."""
+        u, log_stretch = table.system.coordinate(x)
+        reading = table.read(u)
+        return reading._replace(log_density=reading.log_density + log_stretch)
+
+    def _closest(self, x: Array) -> float:
+        """How near to a kink a table must hold the density, to serve these points."""
+        return USUAL_CLOSEST
+
+    @cached_property
+    def _table(self) -> Table:
+        with DOUBLE.active():
+            return self._build(DOUBLE, DOUBLE_DIGITS, USUAL_CLOSEST, ())
+
+    def logs(self, x: Array, density: bool) -> Logs:
+        if len(x) > _CHUNK:
+            parts = [self.logs(x[i : i + _CHUNK], density) for i in range(0, len(x), _CHUNK)]
+            return Logs(*np.concatenate(parts, axis=1))
+        with DOUBLE.active():
+            logs, errors = _with_errors(self._read(self._table, x), density, DOUBLE)
+            size = np.abs(logs.pdf if density else np.minimum(logs.cdf, logs.sf))
+            allowed = _TOLERANCE * np.maximum(1, size)
+            doubtful = ~(errors <= allowed) | np.isnan(size)
+        if doubtful.any():
+            longer = self._climb(x[doubtful], density, DOUBLE_DIGITS, relative=True)
+            for values, better in zip(logs, longer, strict=True):
+                values[doubtful] = doubles(better)
+        return logs
+
+    def long_logs(self, x: Array, density: bool, digits: int) -> Logs:
+        return self._climb(x, density, digits + 2, relative=False)
+
+    def _climb(self, x: Array, density: bool, digits: int, relative: bool) -> Logs:
+        """Try longer and longer tables. With `relative`, a large log may have a larger error."""
+        closest = self._closest(x) if density else USUAL_CLOSEST
+        before, reached = None, math.inf
+        for extra in _RUNGS:
+            table = self._long_table(digits + extra, 2 * extra, closest)
+            if table is None:
+                break
+            arithmetic = table.system.arithmetic
+            with arithmetic.active():
+                reading = self._read(table, arithmetic.array(x))
+                logs, errors = _with_errors(reading, density, arithmetic)
+                size = np.abs(doubles(logs.pdf if density else np.minimum(logs.cdf, logs.sf)))
+                allowed = 10.0 ** (2 - digits) * (np.maximum(1, size) if relative else 1)
+                if reading.is_upper.any() and not table.vouches_for(np.min(allowed)):
+                    change = np.inf if before is None else doubles(abs(reading.log_tail - before))
+                    errors = errors + np.where(reading.is_upper, change, 0)
+                before, reached = reading.log_tail, float(errors.max())
+                if (errors <= allowed).all():
+                    return logs
+        raise AccuracyError(
+            f"The law of a trace of {self.ensemble.s} roots was asked for {digits - 2} digits at "
+            f"x = {float(x[0]):.6g}. The error reached was {reached:.1g}, and a longer computation "
+            "would take minutes. Try a smaller dps, or a point less far out in the tail."
+        )
+
+    def _long_table(self, digits: int, guard: int, closest: float) -> Table | None:
+        """None if it would be too much work."""
+        key = digits, guard, closest
+        table = self._long_tables.get(key)
+        if table is None:
+            ensemble = self.ensemble
+            # Terms as large as the degrees of freedom cancel, and so does x - k near a kink.
+            guard += 10 + round(1.5 * math.log10(1 + ensemble.v + ensemble.s * ensemble.b))
+            arithmetic = Arithmetic(digits + guard - round(math.log10(closest)))
+            work = (1.5 * digits) ** 2 * ensemble.s * len(self._table.edges) * (digits + guard)
+            if work > _MOST_WORK:
+                return None
+            with arithmetic.active():
+                table = self._build(arithmetic, digits, closest, self._table.added)
+            if len(self._long_tables) >= _KEPT:
+                self._long_tables.clear()
+            self._long_tables[key] = table
+        return table
+
+
+def _with_errors(reading: Reading, density: bool, arithmetic: Arithmetic) -> tuple[Logs, Array]:
+    """The logs, and the error of the smaller tail's, or with `density` the greater of two."""
+    logs = both_tails(reading.is_upper, reading.log_tail, reading.log_density, arithmetic)
+    odds = np.exp(doubles(reading.log_tail - np.where(reading.is_upper, logs.cdf, logs.sf)))
+    errors = reading.tail_error * np.maximum(1, odds)
+    return logs, np.maximum(errors, reading.density_error) if density else errors
+
+
+class Pillai(_Trace):
+    """Pillai's trace."""
+
+    def __init__(self, ensemble: Ensemble) -> None:
+        super().__init__(ensemble)
+        v, w = float(ensemble.v), float(ensemble.reflected().v)
+        self.end = float(ensemble.s)
+        self.centre, self.spread = ensemble.s * v / (v + w), math.sqrt(1 / v + 1 / w)
+
+    def _build(
+        self, arithmetic: Arithmetic, digits: int, closest: float, hints: Iterable[float]
+    ) -> Table:
+        return Table(PillaiSystem(self.ensemble, arithmetic), digits, closest, hints)
+
+    def _closest(self, x: Array) -> float:
+        """A power of ten that is well within the least distance, so that a table serves again."""
+        with Arithmetic(20).active():
+            gaps = doubles(np.abs(x[:, None] - np.arange(1, self.ensemble.s).astype(x.dtype)))
+        least = gaps[gaps > 0].min(initial=1.0) / self.ensemble.s
+        return USUAL_CLOSEST if least > 0.01 else 10.0 ** (5 * math.floor(math.log10(least) / 5) - 1)
+
+    def _read(self, table: Table, x: Array) -> Reading:
+        reading, system = super()._read(table, x), table.system
+        assert isinstance(system, PillaiSystem)
+        for k in {int(point) for point in x[x % 1 == 0]}:
+            here = x == k
+            reading.density_error[here] = reading.tail_error[here]
+            if kink_exponent(self.ensemble, k) <= 0:
+                reading.log_density[here] = system.arithmetic.array(np.array([np.inf]))
+                continue
+            u, log_stretch = system.coordinate(x[here])
+            panel = np.searchsorted(table.edges, system.kinks[k - 1])
+            settled = system.settled_at_kink(k, table.components[panel] @ table.rule.ends[0])
+            log_density = system.arithmetic.log(settled) + table.log_scale(u)
+            reading.log_density[here] = log_density + log_stretch
+        return reading
+
+
+class HotellingLawley(_Trace):
+    """The Hotelling-Lawley trace."""
+
+    def __init__(self, ensemble: Ensemble) -> None:
+        super().__init__(ensemble)
+        self.centre = float(ensemble.v / ensemble.b)
+        self.spread = math.sqrt(1 / ensemble.v + 1 / (ensemble.s * ensemble.b))
+
+    def _build(
+        self, arithmetic: Arithmetic, digits: int, closest: float, hints: Iterable[float]
+    ) -> Table:
+        system = HotellingLawleySystem(self.ensemble, arithmetic)
+        return TakeoverTable(system, digits, closest, hints)
