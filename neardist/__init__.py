@@ -11,6 +11,7 @@ from .distributions.gig import GIG, GNIG
 from .distributions.mixture import Mixture
 from .distributions.near_exact.build import near_exact
 from .distributions.near_exact.law import NearExact
+from .distributions.roots.laws import hotelling_lawley_trace, pillai_trace, roy_root
 from .errors import AccuracyError, InputError, ReliabilityWarning
 from .files.datasets import load_dataset
 from .files.reader import read_table
@@ -63,7 +64,8 @@ __all__ = [
     "Summary", "Unstructured", "bartlett", "beta_product", "box_f", "box_m", "box_series",
     "check_structure", "chi2_limit", "circularity", "compare", "compound_symmetry",
     "covariance_equals", "delta", "dependent_covariances", "epsilons", "explain", "formulas",
-    "hotelling", "independence", "jennrich", "load_dataset", "lrt", "manova", "mauchly",
-    "near_exact", "null_distribution", "plots", "power", "read_table", "sample_size",
-    "simulate_null", "sphericity", "vector_variance", "wilks_lambda",
+    "hotelling", "hotelling_lawley_trace", "independence", "jennrich", "load_dataset", "lrt",
+    "manova", "mauchly", "near_exact", "null_distribution", "pillai_trace", "plots", "power",
+    "read_table", "roy_root", "sample_size", "simulate_null", "sphericity", "vector_variance",
+    "wilks_lambda",
 ]  # fmt: skip

@@ -18,6 +18,7 @@ from neardist._checks import fraction, whole_number
 from neardist._types import Context, Precise
 
 _LOCK = threading.RLock()
+_SPARE = [0]  # for each loan of the context, how many of its digits are only guard digits
 
 
 @cache
@@ -28,12 +29,21 @@ def _context() -> Context:
 
 
 @contextmanager
-def working_precision(digits: int) -> Iterator[Context]:
+def working_precision(digits: int, spare: int = 0) -> Iterator[Context]:
     """Lend the private context, set to `digits` decimal digits. Calls may nest."""
     with _LOCK:
         ctx = _context()
-        with ctx.workdps(digits):
-            yield ctx
+        _SPARE.append(spare)
+        try:
+            with ctx.workdps(digits):
+                yield ctx
+        finally:
+            _SPARE.pop()
+
+
+def needed_digits(ctx: Context) -> int:
+    """The context's digits less the spare ones: enough for a method in which digits are dear."""
+    return int(ctx.dps) - _SPARE[-1]
 
 
 def precise(ctx: Context, value: object) -> Precise:
@@ -63,7 +73,7 @@ def checked_digits(dps: object) -> int:
 def to_digits(function: Callable[[Context], Precise], dps: object) -> Precise:
     """Compute one real number: a float, or with `dps` an ``mpf``."""
     digits = 17 if dps is None else checked_digits(dps)
-    with working_precision(digits + 30) as ctx:
+    with working_precision(digits + 30, spare=28) as ctx:
         value = function(ctx)
         return float(value) if dps is None else exported(value, digits)
 
@@ -81,7 +91,7 @@ def elementwise(
         number = float(value) if _is_infinite_or_nan(value) else fraction(name, value)
         parts = (0,) if isinstance(number, float) else number.as_integer_ratio()
         bits = max(map(int.bit_length, parts))
-        with working_precision(digits + 30 + bits // 3) as ctx:
+        with working_precision(digits + 30 + bits // 3, spare=28 + bits // 3) as ctx:
             return exported(function(ctx, precise(ctx, number), digits), digits)
 
     array = np.asarray(values, dtype=object)

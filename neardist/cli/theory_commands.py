@@ -21,6 +21,13 @@ from neardist.reports.theory import critical_values, power_table
 from .language import parse_hypothesis, parse_matrix, parse_numbers, parse_range
 from .options import Illustrated, Modified, Output, Simulation, option
 from .output import emit, save_picture
+from .statistic_tables import (
+    Degrees,
+    group_sizes,
+    statistic_accuracy,
+    statistic_named,
+    statistic_table,
+)
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -52,6 +59,15 @@ class Pair:
     ] = None
     modified: Modified = True
 
+    def statistic(self) -> str | None:
+        """The statistic of MANOVA that is named in place of a hypothesis, if one is."""
+        if (self.hypothesis is None) == (self.null is None):
+            return None
+        name = statistic_named(self.hypothesis or self.null or "")
+        if name and (self.alternative is not None or not self.modified):
+            raise InputError(f"{name} is a statistic: it takes no --alternative or --no-modified.")
+        return name
+
     def parsed(self) -> tuple[Hypothesis, Hypothesis | None]:
         if (self.hypothesis is None) == (self.null is None):
             raise InputError("Give the null hypothesis once, such as --null 'spherical(5)'.")
@@ -62,7 +78,8 @@ class Pair:
 def table(
     pair: Pair,
     output: Output,
-    nobs: Annotated[str, option("RANGE", "Sample sizes, such as 10:30:5,50,100.")],
+    degrees: Degrees,
+    nobs: Annotated[str | None, option("RANGE", "Sample sizes, such as 10:30:5,50,100.")] = None,
     p: Annotated[str | None, option("RANGE", "Numbers of variables, such as 2:6.", "--p")] = None,
     alpha: Alpha = 0.05,
     groups: GroupCount = 1,
@@ -75,17 +92,25 @@ def table(
 ) -> None:
     """Critical values, over ranges of p and sample size.
 
-    A cell is empty where the sample is too small for the test.
+    A cell is empty where the sample is too small for the test. H may also be a statistic of
+    MANOVA: wilks, pillai, hotelling-lawley or roy. Then --method is exact or textbook.
 
     \b
     Example: neardist table spherical --p 2:6 --nobs 5:20:5 --format latex
+    Example: neardist table pillai --p 2:4 --df-error 10:30:10 --df-hypothesis 3
     """
-    hypotheses, sizes = pair.parsed(), parse_range("--nobs", nobs)
-    orders: list[int | None] = [None] if p is None else [*parse_range("--p", p)]
-    whole_number("the number of cells", len(orders) * len(sizes), 1, _MOST_CELLS)
     whole_number("--digits", digits, 1, 10)
     whole_number("--groups", groups, 1, _limits.GROUPS)
     probability("--alpha", alpha)
+    if name := pair.statistic():
+        if ratio and name != "wilks":
+            raise InputError(f"--ratio is for likelihood ratios, and {name} is none. Leave it out.")
+        pairs = degrees.of_equal_groups(nobs, groups)
+        emit(output, *statistic_table(name, p, pairs, field, alpha, method, digits))
+        return
+    hypotheses, sizes = pair.parsed(), parse_range("--nobs", degrees.unused(nobs))
+    orders: list[int | None] = [None] if p is None else [*parse_range("--p", p)]
+    whole_number("the number of cells", len(orders) * len(sizes), 1, _MOST_CELLS)
     one_of("--method", method, LAWS)
     content, rows = [], list[list[str | None]]()
     for size in sizes:
@@ -112,17 +137,30 @@ def table(
 def compare(
     pair: Pair,
     output: Illustrated,
-    nobs: Annotated[str, option("N", "The sample size, or the groups' sizes: 10,12,15.")],
+    degrees: Degrees,
+    nobs: Annotated[
+        str | None, option("N", "The sample size, or the groups' sizes: 10,12,15.")
+    ] = None,
     p: Variables = None,
+    groups: GroupCount = 1,
     field: Field = "real",
 ) -> None:
     """How good is each approximation? Delta and the true levels.
 
+    H may also be a statistic of MANOVA: wilks, pillai, hotelling-lawley or roy.
+
     \b
     Example: neardist compare 'spherical(10)' --nobs 15
+    Example: neardist compare roy --p 4 --groups 4 --nobs 6
     """
+    if name := pair.statistic():
+        if output.plot is not None:
+            raise InputError(f"--plot draws the approximations of a hypothesis, not of {name}.")
+        emit(output, *statistic_accuracy(name, p, degrees.of_one_design(nobs, groups), field))
+        return
+    sizes = group_sizes(degrees.unused(nobs), groups)
     dist = nd.null_distribution(
-        *pair.parsed(), nobs=parse_range("--nobs", nobs), p=p, modified=pair.modified, field=field
+        *pair.parsed(), nobs=sizes, p=p, modified=pair.modified, field=field
     )
     found = nd.compare(dist)
 

@@ -1,6 +1,6 @@
 """`compare`: a table of how good each approximation is."""
 
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -9,9 +9,12 @@ from neardist._records import Displayed
 from neardist._types import Json
 from neardist.errors import AccuracyError, InputError
 from .by_name import APPROXIMATIONS
-from .delta import delta
+from .delta import delta, quick_delta
 from .distribution import Distribution
-from .exact import ExactDistribution, checked_exact
+from .exact import checked_exact
+from .roots.design import Design
+from .roots.laws import RootLaw
+from .roots.textbook import is_exact, textbook_law
 
 
 class Accuracy(NamedTuple):
@@ -48,7 +51,7 @@ class AccuracyTable(Displayed):
 
 
 def compare(
-    dist: ExactDistribution,
+    dist: Distribution,
     approximations: Mapping[str, Distribution] | None = None,
     *,
     alphas: Iterable[float] = (0.05, 0.01),
@@ -56,8 +59,9 @@ def compare(
     """For each approximation, its Delta and how often its tests really reject a true null.
 
     Args:
-        dist: An exact distribution.
-        approximations: Distributions by name. By default, those of the ``method=`` of `lrt`.
+        dist: An exact distribution, or the law of a trace or of Roy's root.
+        approximations: Distributions by name. By default, those of the ``method=`` of `lrt`;
+            for a trace or Roy's root, the F approximation, as ``"textbook"``.
         alphas: The nominal levels.
 
     Examples:
@@ -65,23 +69,56 @@ def compare(
         >>> table = compare(null_distribution(Spherical(30), nobs=40))
         >>> round(table["bartlett"].levels[0], 2)
         0.37
+        >>> from neardist import roy_root
+        >>> round(compare(roy_root(4, 20, 3))["textbook"].levels[0], 2)
+        0.37
     """
-    checked_exact(dist)
+    if not isinstance(dist, RootLaw):
+        checked_exact(dist)
     nominal = tuple(probability("an alpha in alphas", alpha) for alpha in as_list(alphas))
     if approximations is not None and not (
         isinstance(approximations, Mapping)
         and all(isinstance(law, Distribution) for law in approximations.values())
     ):
         raise InputError("approximations must be a dict from names to distributions.")
+    if isinstance(dist, RootLaw) and approximations is None:
+        return AccuracyTable(nominal, (textbook_accuracy(dist, dist.design, nominal),))
     rows = []
     for name in APPROXIMATIONS if approximations is None else approximations:
-        distance = note = None
-        levels: list[float | None] = [None] * len(nominal)
         try:
-            law = APPROXIMATIONS[name](dist) if approximations is None else approximations[name]
-            levels = [dist.sf(law.isf(alpha)) for alpha in nominal]
-            distance = delta(dist, law)
+            if approximations is None:
+                law = APPROXIMATIONS[name](checked_exact(dist))
+            else:
+                law = approximations[name]
         except AccuracyError as error:
-            note = str(error)
-        rows.append(Accuracy(name, distance, tuple(levels), note))
+            rows.append(Accuracy(name, None, (None,) * len(nominal), str(error)))
+            continue
+        measure = quick_delta if isinstance(dist, RootLaw) else delta
+        rows.append(_accuracy(name, dist, law, nominal, measure))
     return AccuracyTable(nominal, tuple(rows))
+
+
+def textbook_accuracy(dist: Distribution, design: Design, alphas: tuple[float, ...]) -> Accuracy:
+    """How good the textbook F is for a statistic of MANOVA, whose exact law is `dist`."""
+    law = textbook_law(design)
+    if law is None:
+        reason = "is for real data" if design.field == "complex" else "needs a larger df_error"
+        return Accuracy("textbook", None, (None,) * len(alphas), f"The F approximation {reason}.")
+    if is_exact(design):
+        return Accuracy("textbook", 0.0, alphas, "The F law is exact here.")
+    return _accuracy("textbook", dist, law, alphas, quick_delta)
+
+
+def _accuracy(
+    name: str,
+    dist: Distribution,
+    law: Distribution,
+    alphas: tuple[float, ...],
+    measure: Callable[[Distribution, Distribution], float],
+) -> Accuracy:
+    levels: tuple[float | None, ...] = (None,) * len(alphas)
+    try:
+        levels = tuple(dist.sf(law.isf(alpha)) for alpha in alphas)
+        return Accuracy(name, measure(dist, law), levels, None)
+    except AccuracyError as error:
+        return Accuracy(name, None, levels, str(error))

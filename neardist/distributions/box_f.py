@@ -5,15 +5,13 @@ log(1 + w) is minus the log of a Beta(b, a) variable, so the exact engine gives 
 
 import math
 from abc import abstractmethod
-from collections.abc import Callable
 from fractions import Fraction
-from itertools import count
 
 from neardist._precision import precise
 from neardist._types import Context, Precise
-from neardist.errors import AccuracyError
 from neardist.inversion.change_of_variable import ChangeOfVariable, Ops, constant
 from neardist.inversion.kernel import Kernel
+from neardist.inversion.trapezoid import trapezoid
 from .distribution import Distribution, kernel_of
 from .exact import beta_product
 
@@ -75,7 +73,7 @@ class _OfGammaRatio(ChangeOfVariable):
                 exponent = a * log_w - (a + b) * ctx.log(1 + w) + z * self._of_ratio(w) - norm
                 return ctx.exp(exponent) * width * (1 + stretch) if exponent.real > -1e9 else 0
 
-            return _trapezoid(ctx, term, tolerance)
+            return trapezoid(ctx, term, tolerance, "The characteristic function of Box's F")
 
 
 class _Ratio(_OfGammaRatio):
@@ -131,27 +129,3 @@ class _Share(_OfGammaRatio):
     def moment(self, ctx: Context, order: int) -> Precise:
         ratios = ((self._a + j) / (self._a + self._b + j) for j in range(order))
         return precise(ctx, self._scale**order * math.prod(ratios))
-
-
-def _trapezoid(ctx: Context, term: Callable[[Precise], Precise], tolerance: Precise) -> Precise:
-    """Integrate over the whole line a function that peaks near 0 and falls fast."""
-    step = ctx.mpf(0.5)
-    total = term(ctx.zero)
-    size, ends = abs(total), []
-    for sign in (-1, 1):
-        for j in count(1):
-            total += (value := term(sign * j * step))
-            if abs(value) <= tolerance * size and j > 5:
-                break
-        ends.append(j)
-    left, intervals = -ends[0] * step, sum(ends)
-    for _ in range(12):
-        middles = ctx.fsum(term(left + (j + 0.5) * step) for j in range(intervals))
-        change, total = abs(middles - total) * step, total + middles
-        step, intervals = step / 2, 2 * intervals
-        if change <= tolerance**0.6 * size:  # the error is about the square of the change
-            return total * step
-    raise AccuracyError(
-        f"The characteristic function of Box's F did not settle below {ctx.nstr(change, 2)}. Try "
-        "a smaller dps or t."
-    )

@@ -44,6 +44,16 @@ def delta(a: Characteristic, b: Characteristic) -> float:
     return least_delta(a, [b])[1]
 
 
+def quick_delta(a: Distribution, b: Distribution) -> float:
+    """Delta in double precision alone, for laws whose further digits take minutes."""
+    value = _integral(_Characteristic("a", a), _Characteristic("b", b), _LADDER[0])
+    if value is None:
+        raise AccuracyError(
+            f"Delta is of the order of 1e-{_LADDER[0] - 5} or less: too small for double precision."
+        )
+    return value
+
+
 def least_delta(a: Characteristic, candidates: Sequence[Characteristic]) -> tuple[int, float]:
     """Which candidate lies nearest to `a`, and its Delta."""
     first, start, deltas = _Characteristic("a", a), 0, []

@@ -93,6 +93,13 @@ class Multiple(ChangeOfVariable):
     def precise_cf(self, ctx: Context, t: Precise) -> Precise:
         return self._base.precise_cf(ctx, self._from_base(ctx, t))
 
+    def cf(self, t: Array) -> Array:
+        with np.errstate(over="ignore"):
+            return self._base.cf(self._from_base(np, t))
+
+    def variance(self, ctx: Context) -> Precise:
+        return self._base.variance(ctx) * constant(ctx, self._factor**2)
+
 
 class NegativeExponential(ChangeOfVariable):
     """The law of exp(-B), between 0 and 1."""

@@ -59,11 +59,11 @@ class Kernel(ABC):
 
     @abstractmethod
     def moment(self, ctx: Context, order: int) -> Precise:
-        """E X^order, to the context's precision."""
+        """E X^order, to at least the context's `needed_digits`."""
 
     @abstractmethod
     def precise_cf(self, ctx: Context, t: Precise) -> Precise:
-        """The characteristic function at finite t with Im t >= 0, to the context's precision."""
+        """The characteristic function at finite t with Im t >= 0, to as many digits."""
 
     def cf(self, t: Array) -> Array:
         """The characteristic function on an array of real t."""

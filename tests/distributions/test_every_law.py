@@ -33,6 +33,9 @@ LAWS = {
     "Box F, bounded": lambda: nd.box_f(nd.null_distribution(nd.Unstructured(1), nobs=[15, 15, 15])),
     "scaled F": lambda: 3 * nd.box_f(nd.null_distribution(nd.Unstructured(3), nobs=[20, 30])),
     "Lambda": lambda: nd.wilks_lambda(3, 10, 9).exp_negative(),
+    "Pillai": lambda: nd.pillai_trace(3, 30, 4),
+    "Hotelling-Lawley": lambda: nd.hotelling_lawley_trace(3, 30, 2, field="complex"),
+    "Roy": lambda: nd.roy_root(3, 40, 4),
 }
 
 

@@ -14,9 +14,9 @@ from typing import TypeAlias
 
 import numpy as np
 
-from neardist._types import Array, Context, Precise, Values
+from neardist._types import Array, Context, Precise
 
-Number: TypeAlias = Values
+Number: TypeAlias = Precise
 """A float or a `Decimal`, or an array of either."""
 
 _DECIMAL = np.frompyfunc(Decimal, 1, 1)

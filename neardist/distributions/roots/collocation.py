@@ -15,11 +15,10 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
-from scipy.linalg import lapack
 
 from neardist._types import Array
-from neardist.distributions.roots.arithmetic import DOUBLE, Arithmetic, doubles
-from neardist.distributions.roots.legendre import rule_of
+from .arithmetic import DOUBLE, Arithmetic, doubles
+from .legendre import rule_of
 
 _SPENT = 4  # so many of the last digits may be left to rounding
 
@@ -162,6 +161,8 @@ class _Factors:
 
     def _outflow_solver(self, triangular: bool) -> Callable[[Array], Array]:
         """If all flows forward the system is triangular, and pivoting would only mix its scales."""
+        from scipy.linalg import lapack  # it takes as long to import as many p-values
+
         scattering = (self._exits @ self._responses)[:, :, 0] * self._gain[:, None, :]
         band = 2 * self._gain.shape[1] - 1
         rows = np.arange(self._gain.size).reshape(*self._gain.shape, 1)

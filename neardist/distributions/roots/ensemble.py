@@ -26,9 +26,8 @@ class Ensemble:
     g: Fraction
 
     @classmethod
-    def of(cls, p: int, n: Fraction, q: Fraction, field: str) -> Self:
+    def of(cls, p: int, n: Fraction, q: Fraction, g: Fraction) -> Self:
         """The roots of p variables. If q is not whole it must exceed p - 1, and H has full rank."""
-        g = Fraction(1, 2) if field == "real" else Fraction(1)
         if q > p - 1:
             return cls(p, g * (q - p + 1), g * (n - p + 1), g)
         return cls(int(q), g * (p - q + 1), g * (n - p + 1), g)
@@ -65,19 +64,23 @@ class Ensemble:
         others = Ensemble(self.s - 1, self.a, self.b + 2 * self.g, self.g)
         return ctx.log(self.s) + others.log_selberg(ctx) - self.log_selberg(ctx)
 
-    def pillai_moment(self, order: int) -> Fraction:
+    def pillai_moment(self, ctx: Context, order: int) -> Precise:
         """E V^order, for the sum V of the t."""
-        return self._trace_moment(order, self.b)
+        return self._trace_moment(ctx, order, self.b)
 
-    def hotelling_lawley_moment(self, order: int) -> Fraction:
-        """E U^order, for the sum U of the t / (1 - t). It exists for an order below b.
+    def hotelling_lawley_moment(self, ctx: Context, order: int) -> Precise:
+        """E U^order, for the sum U of the t / (1 - t).
 
-        The numbers -t / (1 - t) have the same density as the t, with another b.
+        The numbers -t / (1 - t) have a density of the same form as the t, with another b. For it
+        the recurrence has terms of both signs, which were found to lose under a digit a step.
         """
+        if order >= self.b:
+            return ctx.inf
         other_b = 1 - self.a - self.b - 2 * self.g * (self.s - 1)
-        return abs(self._trace_moment(order, other_b))
+        with ctx.extradps(2 * order):
+            return abs(self._trace_moment(ctx, order, other_b))
 
-    def _trace_moment(self, order: int, b: Fraction) -> Fraction:
+    def _trace_moment(self, ctx: Context, order: int, b: Fraction) -> Precise:
         """Aomoto's identity, for M(k, j) = E t_1 ... t_k V^j:
 
             (j + B_k) M(k, j) = A_k M(k - 1, j) + j (k M(k, j - 1) + (s - k) M(k + 1, j - 1)),
@@ -85,14 +88,14 @@ class Ensemble:
         with A_k = k (a + g (s - k)) and B_k = k (a + b + g (2 s - k - 1)).
         """
         s, a, g = self.s, self.a, self.g
-        before = [Fraction(0)] * (s + 2)
+        before = [ctx.zero] * (s + 2)
         for j in range(order + 1):
-            now = [Fraction(0)] * (s + 2)
-            now[0] = s * before[1] if j else Fraction(1)
+            now = [ctx.zero] * (s + 2)
+            now[0] = s * before[1] if j else ctx.one
             for k in range(1, min(s, order - j) + 1):
                 inherited = j * (k * before[k] + (s - k) * before[k + 1])
-                gained = k * (a + g * (s - k)) * now[k - 1]
-                now[k] = (gained + inherited) / (j + k * (a + b + g * (2 * s - k - 1)))
+                gained = precise(ctx, k * (a + g * (s - k))) * now[k - 1]
+                now[k] = (gained + inherited) / precise(ctx, j + k * (a + b + g * (2 * s - k - 1)))
             before = now
         return before[0]
 

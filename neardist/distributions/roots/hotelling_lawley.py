@@ -24,10 +24,10 @@ import math
 import numpy as np
 
 from neardist._types import Array
-from neardist.distributions.roots.arithmetic import DOUBLE, Arithmetic, Number
-from neardist.distributions.roots.collocation import Equations, plain_flow
-from neardist.distributions.roots.ensemble import Ensemble
-from neardist.distributions.roots.system import Problem, System
+from .arithmetic import DOUBLE, Arithmetic, Number
+from .collocation import Equations, plain_flow
+from .ensemble import Ensemble
+from .system import Problem, System
 
 
 class HotellingLawleySystem(System):
@@ -77,11 +77,14 @@ class HotellingLawleySystem(System):
             self.log_beta_kernel(self._power, self.b, self.arithmetic.log1p(excess))
             for excess in self._unequal(u)
         )
-        return large + (self.s - 1) * small
+        logs: Array = large + (self.s - 1) * small
+        return logs
 
     def _log_beyond(self, u: Array) -> Array:
         """With a factor for the distance of the large root from the others."""
-        return self._log_unequal(u) - self._repulsion * self.arithmetic.log1p(1 / self.value(u))
+        logs = self._log_unequal(u)
+        logs -= self._repulsion * self.arithmetic.log1p(1 / self.value(u))
+        return logs
 
     def log_gauge_beyond(self, u: Array) -> Array:
         """log G beyond the switch, continued back as far as the `birth`."""

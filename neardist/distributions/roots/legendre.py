@@ -6,7 +6,7 @@ import numpy as np
 from numpy.polynomial import legendre
 
 from neardist._types import Array
-from neardist.distributions.roots.arithmetic import Arithmetic
+from .arithmetic import Arithmetic
 
 
 class Rule:
@@ -15,7 +15,8 @@ class Rule:
     Attributes:
         ends: Two rows, which give the values at -1 and at 1.
         derivative: The matrix that gives the derivative's values.
-        last: Two rows, which give the last two Legendre coefficients.
+        analysis: The matrix that gives the Legendre coefficients.
+        last: Its last two rows.
     """
 
     def __init__(self, size: int, arithmetic: Arithmetic) -> None:
@@ -24,13 +25,14 @@ class Rule:
         for _ in range(1 + ((arithmetic.digits or 0) // 14).bit_length()):
             *_, before, top = _polynomials(nodes, size)
             nodes = nodes - top * (1 - nodes**2) / (size * (before - nodes * top))
-        *_, second, before, top = _polynomials(nodes, size)
-        slope = size * (before - nodes * top) / (1 - nodes**2)
+        *lower, top = _polynomials(nodes, size)
+        slope = size * (lower[-1] - nodes * top) / (1 - nodes**2)
         self.nodes: Array = nodes
         self.weights: Array = 2 / ((1 - nodes**2) * slope**2)
         self._barycentric = 1 / slope
         self.ends = self.basis(arithmetic.array(np.array([-1.0, 1.0])))
-        self.last = np.array([(2 * size - 3) * second, (2 * size - 1) * before]) * self.weights / 2
+        self.analysis = np.array([(2 * n + 1) * self.weights * p / 2 for n, p in enumerate(lower)])
+        self.last = self.analysis[-2:]
         identity = np.eye(size, dtype=int)
         others = (1 - identity) * (slope[:, None] / slope) / (nodes[:, None] - nodes + identity)
         self.derivative: Array = others - identity * others.sum(axis=1)

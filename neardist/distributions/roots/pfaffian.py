@@ -24,9 +24,9 @@ import numpy as np
 
 from neardist._precision import precise, working_precision
 from neardist._types import Array
-from neardist.distributions.roots.arithmetic import Arithmetic
-from neardist.distributions.roots.ensemble import Ensemble
-from neardist.distributions.roots.incomplete_beta import Point, complete_integrals, split_integrals
+from .arithmetic import Arithmetic
+from .ensemble import Ensemble
+from .incomplete_beta import Point, complete_integrals, split_integrals
 
 
 class Pfaffian:
@@ -78,7 +78,8 @@ class Pfaffian:
         weight = power / (t * rest)
         below, above = split_integrals(a, b, Point(t, rest, power), self._single)
         powers = [power * t**j for j in range(s - 1)]
-        double_below, double_above = [], []
+        double_below: list[Decimal] = []
+        double_above: list[Decimal] = []
         if self._real:
             if s > 1:
                 point = Point(t, rest, power**2)

@@ -24,10 +24,10 @@ from fractions import Fraction
 import numpy as np
 
 from neardist._types import Array
-from neardist.distributions.roots.arithmetic import Arithmetic, Number, doubles
-from neardist.distributions.roots.collocation import Equations, Flow, plain_flow
-from neardist.distributions.roots.ensemble import Ensemble
-from neardist.distributions.roots.system import Problem, System
+from .arithmetic import Arithmetic, Number, doubles
+from .collocation import Equations, Flow, plain_flow
+from .ensemble import Ensemble
+from .system import Problem, System
 
 _GRADING = 3  # panels shrink by this factor towards a kink; each then gains 0.57 digits a node
 
@@ -71,7 +71,8 @@ class PillaiSystem(System):
         t, rest = self._chances(u)
         curvature = (v * rest**2 + w * t**2) * (1 / v + 1 / w)
         powers = self.log_beta_kernel(v, w, u)
-        return powers - self.crowding * arithmetic.log(curvature)
+        logs: Array = powers - self.crowding * arithmetic.log(curvature)
+        return logs
 
     def first_edges(self, digits: int, closest: float) -> Array:
         fixed = np.array([*self.kinks, self.centre])

@@ -10,12 +10,12 @@ from decimal import Decimal
 import numpy as np
 
 from neardist._types import Array
-from neardist.distributions.roots.arithmetic import DOUBLE, Arithmetic, doubles
-from neardist.distributions.roots.ensemble import Ensemble
-from neardist.distributions.roots.legendre import rule_of
-from neardist.distributions.roots.pfaffian import Pfaffian
-from neardist.distributions.roots.source import Logs, Source, both_tails
 from neardist.errors import AccuracyError
+from .arithmetic import DOUBLE, Arithmetic, doubles
+from .ensemble import Ensemble
+from .legendre import rule_of
+from .pfaffian import Pfaffian
+from .source import Logs, Source, both_tails
 
 _DOUBLE_DIGITS = 15
 _APART = 12  # digits between the two precisions; the far tail's formula gains a third of them
@@ -77,16 +77,15 @@ class Roy(Source):
             return np.array(both_tails(sf < cdf, np.minimum(cdf, sf), pdf, DOUBLE))
 
     def logs(self, x: Array, density: bool) -> Logs:
-        if len(x) <= _FEW and not self._panels:
+        if len(x) <= _FEW:
             return Logs(*self._directly(x))
         result = np.empty((3, len(x)))
         with DOUBLE.active():
-            u = np.log(x / self.centre)
+            u = np.log(np.clip(x / self.centre, 1e-300, 1e300))
             # Panels double in width away from the centre, and are halved as they need.
-            rank = np.floor(np.log2(1 + np.abs(u) / (2 * self.spread))) * np.where(u < 0, -1, 1)
-            rank = np.where(u < 0, rank - 1, rank)
+            rank = np.floor(np.sign(u) * np.log2(1 + np.abs(u) / (2 * self.spread)))
         for index in np.unique(rank).tolist():
-            ends = [math.copysign(2 * self.spread * (2 ** abs(j) - 1), j) for j in (index, index + 1)]
+            ends = [np.sign(j) * 2 * self.spread * (2 ** abs(j) - 1) for j in (index, index + 1)]
             self._fill(result, np.flatnonzero(rank == index), x, u, *ends)
         return Logs(*result)
 
@@ -94,12 +93,12 @@ class Roy(Source):
         self, result: Array, chosen: Array, x: Array, u: Array, left: float, right: float
     ) -> None:
         """Set the chosen columns of the result, whose u lie between `left` and `right`."""
-        is_known = (left, right) in self._panels
-        if not is_known and (len(chosen) <= _NODES or max(-left, right) > 600):  # x may overflow
+        if len(chosen) <= _FEW // 4 or max(-left, right) > 600:  # there the nodes may overflow
             result[:, chosen] = self._directly(x[chosen])
             return
-        values = self._panels[left, right] if is_known else self._sample(left, right)
-        self._panels[left, right] = values
+        if (left, right) not in self._panels:
+            self._panels[left, right] = self._sample(left, right)
+        values = self._panels[left, right]
         if values is None:
             middle = (left + right) / 2
             self._fill(result, chosen[u[chosen] < middle], x, u, left, middle)

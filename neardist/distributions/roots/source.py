@@ -7,8 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from neardist._types import Array
-from neardist.distributions.roots.arithmetic import Arithmetic
-from neardist.distributions.roots.ensemble import Ensemble
+from .arithmetic import Arithmetic
+from .ensemble import Ensemble
 
 
 class Logs(NamedTuple):

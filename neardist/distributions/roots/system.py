@@ -12,9 +12,9 @@ from typing import NamedTuple
 import numpy as np
 
 from neardist._types import Array
-from neardist.distributions.roots.arithmetic import Arithmetic, Number, doubles
-from neardist.distributions.roots.collocation import Equations, Flow
-from neardist.distributions.roots.ensemble import Ensemble
+from .arithmetic import Arithmetic, Number, doubles
+from .collocation import Equations, Flow
+from .ensemble import Ensemble
 
 
 class Problem(NamedTuple):
@@ -80,7 +80,8 @@ class System(ABC):
         """log t^first (1 - t)^second less its largest value, at log odds u from the mode."""
         log1p, expm1, total = self.arithmetic.log1p, self.arithmetic.expm1, first + second
         logs: Array = -first * log1p(second / total * expm1(-u))
-        return logs - second * log1p(first / total * expm1(u))
+        logs -= second * log1p(first / total * expm1(u))
+        return logs
 
     def free_edges(self, spread: float, middle: float, digits: int, fixed: Array) -> Array:
         """Edges at growing distances from the mode, and the `fixed` ones.
@@ -118,5 +119,3 @@ def _outward(first: float, widest: float, active: float, end: float) -> Array:
         here = edges[-1]
         edges.append(here + (min(here, widest) if here < active else widest + here - active))
     return np.array(edges)
-
-

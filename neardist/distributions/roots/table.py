@@ -16,10 +16,10 @@ from typing import NamedTuple
 import numpy as np
 
 from neardist._types import Array
-from neardist.distributions.roots.arithmetic import DOUBLE, doubles
-from neardist.distributions.roots.collocation import Equations, plain_flow, solve
-from neardist.distributions.roots.legendre import rule_of
-from neardist.distributions.roots.system import System
+from .arithmetic import DOUBLE, doubles
+from .collocation import Equations, plain_flow, solve
+from .legendre import rule_of
+from .system import System
 
 DOUBLE_DIGITS = 13  # what a table in double precision aims for
 USUAL_CLOSEST = 0.05  # nearer to a kink than this, a usual table looks after the tails only

@@ -18,9 +18,9 @@ import numpy as np
 
 from neardist._precision import precise, working_precision
 from neardist._types import Array
-from neardist.distributions.roots.arithmetic import Arithmetic, Number, doubles, to_precise
-from neardist.distributions.roots.hotelling_lawley import HotellingLawleySystem
-from neardist.distributions.roots.table import Reading, Table
+from .arithmetic import Arithmetic, Number, doubles, to_precise
+from .hotelling_lawley import HotellingLawleySystem
+from .table import Reading, Table
 
 _LOW_BARRIER = 30  # in min(v, s b): below it, errors were found to grow less than a hundredfold
 _LOG_MARGIN = 5  # Y of the large root's solution is taken to stay within e^5 of its limit
@@ -31,7 +31,11 @@ class TakeoverTable(Table):
     """A `Table` whose upper tail is checked, and mended, from infinity."""
 
     def __init__(
-        self, system: HotellingLawleySystem, digits: int, closest: float, hints: Iterable[float] = ()
+        self,
+        system: HotellingLawleySystem,
+        digits: int,
+        closest: float,
+        hints: Iterable[float] = (),
     ) -> None:
         self._system = system
         self._has_barrier = system.s > 1 and min(system.v, system.s * system.b) >= _LOW_BARRIER
@@ -41,9 +45,8 @@ class TakeoverTable(Table):
         """Not those before the switch that are lost in rounding though all before them is sound."""
         lost = ~(np.abs(self.noise).max(axis=1) < _LOST) & (self.edges[1:] <= self._system.switch)
         lost[: self.middle] = False
-        if (coarse & ~lost)[: lost.argmax()].any():
-            return coarse
-        return coarse & ~lost
+        sound: Array = coarse & ~lost
+        return coarse if sound[: lost.argmax()].any() else sound
 
     @cached_property
     def _at_infinity(self) -> tuple[Number, Number, float]:
@@ -60,8 +63,8 @@ class TakeoverTable(Table):
             log_true -= precise(ctx, ensemble.b) * ctx.log(to_precise(ctx, x))
             log_true -= to_precise(ctx, log_gauge)
             excess = to_precise(ctx, limit) / ctx.exp(log_true)
-            logs = map(arithmetic.from_precise, (log_true, ctx.log(abs(excess))))
-            return *logs, float(abs(excess - 1))
+            log_excess = arithmetic.from_precise(ctx.log(abs(excess)))
+            return arithmetic.from_precise(log_true), log_excess, float(abs(excess - 1))
 
     def vouches_for(self, tolerance: float) -> bool:
         """In long numbers the rounding error no longer shows how the polynomials' error grows."""

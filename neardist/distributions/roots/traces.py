@@ -12,18 +12,19 @@ from functools import cached_property
 import numpy as np
 
 from neardist._types import Array
-from neardist.distributions.roots.arithmetic import DOUBLE, Arithmetic, doubles
-from neardist.distributions.roots.ensemble import Ensemble
-from neardist.distributions.roots.hotelling_lawley import HotellingLawleySystem
-from neardist.distributions.roots.pillai import PillaiSystem, kink_exponent
-from neardist.distributions.roots.source import Logs, Source, both_tails
-from neardist.distributions.roots.table import DOUBLE_DIGITS, USUAL_CLOSEST, Reading, Table
-from neardist.distributions.roots.takeover import TakeoverTable
 from neardist.errors import AccuracyError
+from .arithmetic import DOUBLE, Arithmetic, doubles
+from .ensemble import Ensemble
+from .hotelling_lawley import HotellingLawleySystem
+from .pillai import PillaiSystem, kink_exponent
+from .source import Logs, Source, both_tails
+from .table import DOUBLE_DIGITS, USUAL_CLOSEST, Reading, Table
+from .takeover import TakeoverTable
 
 _TOLERANCE = 2e-11  # for the estimate: a fifth of what is promised
 _RUNGS = (0, 8, 20, 40)  # digits beyond those asked for; the arithmetic gains twice as many again
 _MOST_WORK = 4e9  # in nodes^2 components panels digits: about two minutes
+_SMOOTH = 20  # at a kink of so high an order, panels that hold the tails hold the density
 _CHUNK = 20_000  # points read at once; each takes about 2 kB
 _KEPT = 4  # long tables, of some megabytes each
 
@@ -70,7 +71,7 @@ class _Trace(Source):
         return logs
 
     def long_logs(self, x: Array, density: bool, digits: int) -> Logs:
-        return self._climb(x, density, digits + 2, relative=False)
+        return self._climb(x, density, digits + 3, relative=False)
 
     def _climb(self, x: Array, density: bool, digits: int, relative: bool) -> Logs:
         """Try longer and longer tables. With `relative`, a large log may have a larger error."""
@@ -93,7 +94,7 @@ class _Trace(Source):
                 if (errors <= allowed).all():
                     return logs
         raise AccuracyError(
-            f"The law of a trace of {self.ensemble.s} roots was asked for {digits - 2} digits at "
+            f"The law of a trace of {self.ensemble.s} roots was asked for {digits - 3} digits at "
             f"x = {float(x[0]):.6g}. The error reached was {reached:.1g}, and a longer computation "
             "would take minutes. Try a smaller dps, or a point less far out in the tail."
         )
@@ -142,10 +143,14 @@ class Pillai(_Trace):
 
     def _closest(self, x: Array) -> float:
         """A power of ten that is well within the least distance, so that a table serves again."""
+        s = self.ensemble.s
+        sharp = [k for k in range(1, s) if kink_exponent(self.ensemble, k) < _SMOOTH]
         with Arithmetic(20).active():
-            gaps = doubles(np.abs(x[:, None] - np.arange(1, self.ensemble.s).astype(x.dtype)))
-        least = gaps[gaps > 0].min(initial=1.0) / self.ensemble.s
-        return USUAL_CLOSEST if least > 0.01 else 10.0 ** (5 * math.floor(math.log10(least) / 5) - 1)
+            gaps = doubles(np.abs(x[:, None] - np.array(sharp, dtype=x.dtype)))
+        least = gaps[gaps > 0].min(initial=s) / s
+        if least > 0.01:
+            return USUAL_CLOSEST
+        return 10.0 ** (5 * math.floor(math.log10(least) / 5) - 1)
 
     def _read(self, table: Table, x: Array) -> Reading:
         reading, system = super()._read(table, x), table.system

@@ -1,0 +1,102 @@
+"""Pillai's trace, the Hotelling-Lawley trace and Roy's largest root, as distributions."""
+
+from functools import lru_cache
+
+from neardist._types import Exact
+from neardist.inversion.kernel import Kernel
+from neardist.moments.gamma_product import literal
+from ..distribution import Distribution
+from ..exact import wilks_lambda
+from .design import STATISTICS, Design, checked_design
+from .kernels import KERNELS
+
+
+class RootLaw(Distribution):
+    """The null law of one of the three."""
+
+    def __init__(self, design: Design) -> None:
+        self._design = design
+
+    @property
+    def design(self) -> Design:
+        """The `statistic`, `p`, `df_error`, `df_hypothesis` and `field`."""
+        return self._design
+
+    def _make_kernel(self) -> Kernel:
+        return KERNELS[self._design.statistic](self._design.ensemble)
+
+    def __repr__(self) -> str:
+        statistic, p, n, q, field = self._design
+        sizes = f"p={p}, df_error={literal(n)}, df_hypothesis={literal(q)}"
+        return f"<Law of {STATISTICS[statistic]}: {sizes}, {field}>"
+
+
+def pillai_trace(
+    p: int, df_error: Exact, df_hypothesis: Exact, *, field: str = "real"
+) -> Distribution:
+    """The null law of Pillai's trace, ``tr H (E + H)^-1``.
+
+    It lies between 0 and the number of roots, ``min(p, df_hypothesis)``, which may be up to 32.
+    The density is not smooth at whole numbers.
+
+    Args:
+        p: Number of variables.
+        df_error: Degrees of freedom of E; more than ``p - 1``.
+        df_hypothesis: Degrees of freedom of H; whole, or more than ``p - 1``.
+        field: ``"real"`` or ``"complex"``.
+
+    Examples:
+        >>> round(pillai_trace(3, 20, 4).isf(0.05), 4)
+        0.8159
+    """
+    return RootLaw(checked_design("pillai", p, df_error, df_hypothesis, field))
+
+
+def hotelling_lawley_trace(
+    p: int, df_error: Exact, df_hypothesis: Exact, *, field: str = "real"
+) -> Distribution:
+    """The null law of the Hotelling-Lawley trace, ``tr H E^-1``.
+
+    Its upper tail falls like x^-b, where b is ``(df_error - p + 1) / 2``, or twice that for complex
+    data. A moment of order b or more is inf.
+
+    Args:
+        p: Number of variables. ``min(p, df_hypothesis)`` may be up to 32.
+        df_error: Degrees of freedom of E; more than ``p - 1``.
+        df_hypothesis: Degrees of freedom of H; whole, or more than ``p - 1``.
+        field: ``"real"`` or ``"complex"``.
+
+    Examples:
+        >>> hotelling_lawley_trace(3, 20, 4).mean()  # p df_hypothesis / (df_error - p - 1)
+        0.75
+    """
+    return RootLaw(checked_design("hotelling-lawley", p, df_error, df_hypothesis, field))
+
+
+def roy_root(p: int, df_error: Exact, df_hypothesis: Exact, *, field: str = "real") -> Distribution:
+    """The null law of Roy's statistic, the largest root of ``H E^-1``, as R and SAS print it.
+
+    Older tables have the largest root of ``H (E + H)^-1``, which is x / (1 + x). The upper tail and
+    the moments that exist are as for `hotelling_lawley_trace`.
+
+    Args:
+        p: Number of variables. ``min(p, df_hypothesis)`` may be up to 32.
+        df_error: Degrees of freedom of E; more than ``p - 1``.
+        df_hypothesis: Degrees of freedom of H; whole, or more than ``p - 1``.
+        field: ``"real"`` or ``"complex"``.
+
+    Examples:
+        >>> f"{roy_root(4, 147, 2).sf(32.19193):.3g}"  # the species of Fisher's irises
+        '3.21e-107'
+    """
+    return RootLaw(checked_design("roy", p, df_error, df_hypothesis, field))
+
+
+@lru_cache(maxsize=32)
+def root_law(
+    statistic: str, p: int, df_error: Exact, df_hypothesis: Exact, field: str = "real"
+) -> Distribution:
+    """The law of a statistic by its name in `STATISTICS`. For Wilks' it is that of -log Lambda."""
+    if statistic == "wilks":
+        return wilks_lambda(p, df_error, df_hypothesis, field=field)
+    return RootLaw(checked_design(statistic, p, df_error, df_hypothesis, field))

@@ -1,0 +1,127 @@
+"""The F approximations of MANOVA, as R's `summary.manova` and `car::Anova` print them.
+
+Each takes a function w of its statistic for (df1 / df2) F(df1, df2). With n and q the degrees of
+freedom of E and H, s = min(p, q) and r = max(p, q):
+
+    statistic          w                   df1    df2
+    Wilks (Rao 1951)   Lambda^(-1/t) - 1   p q    (n - (p - q + 1) / 2) t - p q / 2 + 1
+    Pillai             V / (s - V)         p q    s (n - p + s)
+    Hotelling-Lawley   U / s               p q    s (n - p - 1) + 2
+    Roy                the largest root    r      n - r + q
+
+Rao's t^2 is (p^2 q^2 - 4) / (p^2 + q^2 - 5), or 1 where that is 0 / 0. All are exact for one root,
+and Rao's for two. Otherwise Roy's F is an upper bound, and so its p-value a lower bound.
+"""
+
+import math
+from fractions import Fraction
+from itertools import count
+from typing import NamedTuple
+
+from scipy import special
+
+from neardist._checks import one_of
+from neardist._types import Exact
+from ..distribution import Distribution
+from ..exact import beta_product
+from .design import STATISTICS, Design
+from .laws import RootLaw
+
+
+class TextbookF(NamedTuple):
+    """An F statistic, its degrees of freedom, and the natural log of its upper tail."""
+
+    f: float
+    df1: float
+    df2: float
+    log_pvalue: float
+
+
+class _Form(NamedTuple):
+    df1: float
+    df2: float
+    scale: float  # t, s, s or 1
+
+
+def _form(statistic: str, p: int, n: float, q: float) -> _Form | None:
+    """None where there are no degrees of freedom left for the denominator."""
+    s = p if q > p - 1 else q
+    if one_of("statistic", statistic, STATISTICS) == "wilks":
+        squares = p**2 + q**2 - 5
+        t = math.sqrt(((p * q) ** 2 - 4) / squares) if squares > 0 and p * q > 2 else 1.0
+        form = _Form(p * q, (n - (p - q + 1) / 2) * t - p * q / 2 + 1, t)
+    elif statistic == "pillai":
+        form = _Form(p * q, s * (n - p + s), s)
+    elif statistic == "hotelling-lawley":
+        form = _Form(p * q, s * (n - p - 1) + 2, s)
+    else:
+        r = p * q / s
+        form = _Form(r, n - r + q, 1)
+    return form if form.df2 > 0 and n > p - 1 else None
+
+
+def textbook_f(
+    statistic: str, p: int, df_error: Exact, df_hypothesis: Exact, value: float
+) -> TextbookF | None:
+    """The F test for a value of the statistic; for Wilks', of -log Lambda. None if it has none.
+
+    Examples:
+        >>> test = textbook_f("pillai", 4, 147, 2, 1.19189882504147)
+        >>> round(test.f, 4), test.df1, test.df2, f"{math.exp(test.log_pvalue):.4g}"
+        (53.4665, 8.0, 290.0, '9.742e-53')
+    """
+    form = _form(statistic, p, float(df_error), float(df_hypothesis))
+    if form is None:
+        return None
+    df1, df2, scale = map(float, form)
+    if statistic == "wilks":
+        growth = value / scale  # log(1 + w), which is a double even where w is not
+    elif statistic == "pillai":
+        growth = math.inf if value >= scale else math.log1p(value / (scale - value))
+    else:
+        growth = math.log1p(value / scale)
+    w = math.inf if growth > 709 else math.expm1(growth)
+    return TextbookF(w * df2 / df1, df1, df2, _log_upper_tail(df1 / 2, df2 / 2, growth))
+
+
+def _log_upper_tail(a: float, b: float, growth: float) -> float:
+    """log P(Beta(a, b) > t), where 1 - t = exp(-growth)."""
+    if growth <= 0:
+        return 0.0
+    t, rest = -math.expm1(-growth), math.exp(-growth)
+    tail = special.betaincc(a, b, t) if t < 0.5 else special.betainc(b, a, rest)
+    if tail > 0.5 and t < 0.5:
+        return math.log1p(-special.betainc(a, b, t))
+    if not tail < 1e-250:  # nearer to underflow, SciPy's intermediate results lose digits
+        return math.log(tail)
+    # The continued fraction DLMF 8.17.22, by Lentz's method. So far out it takes a few steps.
+    fraction, forward, backward = 1.0, 1.0, 0.0
+    for step in count(1):
+        m = step // 2
+        top = -(b + m) * (a + b + m) if step % 2 else m * (a - m)
+        term = top * rest / ((b + step - 1) * (b + step))
+        forward, backward = 1 + term / forward, 1 / (1 + term * backward)
+        fraction *= forward * backward
+        if step % 2 and abs(forward * backward - 1) < 1e-14:
+            break
+    return a * math.log(t) - b * growth - math.log(b * fraction) - float(special.betaln(a, b))
+
+
+def is_exact(design: Design) -> bool:
+    """Whether the F law is the exact one."""
+    roots = (1, 2) if design.statistic == "wilks" else (1,)
+    return design.p in roots or design.df_hypothesis in roots
+
+
+def textbook_law(design: Design) -> Distribution | None:
+    """The law that the F approximation gives the statistic itself. None if there is none."""
+    statistic, p, n, q, field = design
+    form = _form(statistic, p, float(n), float(q))
+    if form is None or field != "real":
+        return None
+    df1, df2, scale = map(Fraction, form)
+    if statistic == "wilks":
+        return beta_product([(df2 / 2, df1 / 2)]).scaled(scale)
+    # For one variable, Pillai's trace is w / (1 + w) and the other trace is w.
+    trace = "pillai" if statistic == "pillai" else "hotelling-lawley"
+    return RootLaw(Design(trace, 1, df2, df1, "real")).scaled(scale)
