@@ -47,7 +47,7 @@ def pillai_trace(
 
     Examples:
         >>> round(pillai_trace(3, 20, 4).isf(0.05), 4)
-        0.8159
+        0.803
     """
     return RootLaw(checked_design("pillai", p, df_error, df_hypothesis, field))
 

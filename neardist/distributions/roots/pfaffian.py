@@ -5,10 +5,10 @@ roots lie below that point with a probability proportional to det [K_(i + j)], f
 
 For real data it is proportional to the Pfaffian of the integrals of F_i f_j - F_j f_i, for any s
 functions f_i = F_i' that span the weight times the polynomials (de Bruijn 1955; Chiani 2016). If s
-is odd, the F_i border the matrix. Here F_0 = K_0, and F_(i+1) = t^(a + i) (1 - t)^b. With L_j for
-the K_j of 2 a and 2 b, the entries are then
+is odd, the F_i border the matrix. Here F_0 = K_(s-1) and F_(i+1) = t^(a + i) (1 - t)^b, which all
+start with different powers of t. With L_j for the K_j of 2 a and 2 b, the entries are
 
-    (0, j + 1):  F_0 F_(j+1) - 2 L_j            (i + 1, j + 1):  (j - i) (L_(i+j) - L_(i+j+1)).
+    (0, j + 1):  F_0 F_(j+1) - 2 L_(j+s-1)      (i + 1, j + 1):  (j - i) (L_(i+j) - L_(i+j+1)).
 
 In both cases cdf = (det A / det A_1)^g, where A_1 is the matrix at t = 1. The derivative of A has
 rank 1 or 2, so that of log cdf is f' A^-1 F; for complex data f_i = K_i' and F_i = t^i. Far in the
@@ -41,11 +41,11 @@ class Pfaffian:
             single, double = map(self.arithmetic.from_precise, betas)
         with self.arithmetic.active():
             self._a, self._b = map(self.arithmetic.number, (ensemble.a, ensemble.b))
-            size = 1 if self._real else 2 * self._s - 1
+            size = self._s if self._real else 2 * self._s - 1
             self._single = complete_integrals(self._a, self._b, +single, size)
             self._double = complete_integrals(2 * self._a, 2 * self._b, +double, 2 * self._s - 2)
             nothing = [Decimal(0)] * (self._s - 1)
-            self._complete = self._matrix(self._single, self._double, nothing, self._single[0])
+            self._complete = self._matrix(self._single, self._double, nothing, self._single[-1])
             self._determinant, _ = _eliminate(self._complete, self._complete[:, :0])
 
     @cached_property
@@ -62,11 +62,11 @@ class Pfaffian:
             return np.array([single[i : i + s] for i in range(s)])
         upper = np.full((s + s % 2, s + s % 2), Decimal(0))
         for j in range(s - 1):
-            upper[0, j + 1] = first * powers[j] - 2 * double[j]
+            upper[0, j + 1] = first * powers[j] - 2 * double[j + s - 1]
             for i in range(j):
                 upper[i + 1, j + 1] = (j - i) * (double[i + j] - double[i + j + 1])
         if s % 2:
-            upper[:s, s] = [single[0], *powers]
+            upper[:s, s] = [single[-1], *powers]
         matrix: Array = upper - upper.T
         return matrix
 
@@ -85,18 +85,18 @@ class Pfaffian:
                 point = Point(t, rest, power**2)
                 double_below, double_above = split_integrals(2 * a, 2 * b, point, self._double)
             slopes = [weight * t**j * ((a + j) * rest - b * t) for j in range(s - 1)]
-            left = [weight, *slopes] + [Decimal(0)] * (s % 2)
-            right = [below[0], *powers] + [Decimal(-1)] * (s % 2)
+            left = [weight * t ** (s - 1), *slopes] + [Decimal(0)] * (s % 2)
+            right = [below[-1], *powers] + [Decimal(-1)] * (s % 2)
         else:
             right = [t**j for j in range(s)]
             left = [weight * entry for entry in right]
-        matrix = self._matrix(below, double_below, powers, below[0])
+        matrix = self._matrix(below, double_below, powers, below[-1])
         determinant, solution = _eliminate(matrix, np.array(right)[:, None])
         ratio = determinant / self._determinant
         cdf = ratio.sqrt() if self._real else ratio
         sf = 1 - cdf
         if sf < Decimal(10) ** -(self._digits // 3):
-            missing = self._matrix(above, double_above, [-entry for entry in powers], below[0])
+            missing = self._matrix(above, double_above, [-entry for entry in powers], below[-1])
             sf = (self._inverse * missing.T).sum() / (2 if self._real else 1)
         return cdf, sf, cdf * (np.array(left) @ solution[:, 0]) * rest**2
 

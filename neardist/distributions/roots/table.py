@@ -10,7 +10,8 @@ coefficients of Y and W are negligible. Those coefficients and the rounding erro
 estimate of the error that comes with each value.
 """
 
-from collections.abc import Iterable
+import math
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -28,6 +29,14 @@ _MOST_VALUES = 40_000_000  # in the responses of all panels to their inflows: 32
 _FAR = 300  # beyond this u the gauge is a power of x to 100 digits, and its parts overflow
 
 
+class Aim(NamedTuple):
+    """What a table is to hold."""
+
+    digits: int = DOUBLE_DIGITS
+    closest: float = USUAL_CLOSEST  # how near to a kink, in u, the density is wanted
+    stop: float = math.inf  # the u beyond which nothing is wanted; the tail is steep there
+
+
 class Reading(NamedTuple):
     """At each point: which tail is its own; the logs; estimates of the errors of those logs."""
 
@@ -43,8 +52,7 @@ class Table:
 
     Args:
         system: The system.
-        digits: How many digits to aim for.
-        closest: How near to a kink, in u, the density is wanted.
+        aim: What is wanted of it.
         hints: Edges that a table of fewer digits had to add.
 
     Attributes:
@@ -54,16 +62,16 @@ class Table:
         errors: For the density and the tail, by panel, the estimate of the relative error.
     """
 
-    def __init__(
-        self, system: System, digits: int, closest: float, hints: Iterable[float] = ()
-    ) -> None:
-        self.system, self.digits = system, digits
+    def __init__(self, system: System, aim: Aim, hints: Sequence[float] = ()) -> None:
+        self.system, self._aim = system, aim
+        digits, closest, stop = aim
         arithmetic = system.arithmetic
         self.rule = rule_of(4 + round(1.5 * digits), arithmetic)  # a node gains 2/3 of a digit
         self.added = [arithmetic.number(edge) for edge in hints]
         first = system.first_edges(digits, closest)
         for _ in range(_ROUNDS if arithmetic == DOUBLE else _ROUNDS // 2):
-            self.edges = np.unique([*first, *self.added])
+            edges = np.unique([*first, *self.added])
+            self.edges = edges[doubles(edges) <= stop]
             self._solve()
             widths = doubles(np.diff(self.edges))
             # A narrow panel at a kink holds little probability, whatever its density does.
@@ -113,13 +121,14 @@ class Table:
         # Beyond a third of the square of the nodes, a panel damps an error less the stiffer it is.
         stiffness = doubles(np.abs(rate).min(axis=1) * widths)
         flow.tied[:, 0] = stiffness < rate.shape[1] ** 2 / 3
+        flow.tied[-1] &= self._aim.stop == math.inf
         equations = Equations(0 * rate[:, None] + 1, rate[:, None], forcing=forcing[:, None])
         return solve(equations, flow, widths, arithmetic)[0][:, 0]
 
     def _allowed(self) -> Array:
         """How large the last coefficients may be: the aim, or what rounding alone would give."""
         arithmetic = self.system.arithmetic
-        aim = np.full(len(self.noise), 10.0 ** (1 - self.digits))
+        aim = np.full(len(self.noise), 10.0 ** (1 - self._aim.digits))
         if arithmetic == DOUBLE:  # a double that holds a large log has fewer decimals
             depth = np.abs(self.system.log_gauge(self.edges))
             aim *= np.maximum(1, np.minimum(depth[:-1], depth[1:]) / 10)
@@ -146,7 +155,8 @@ class Table:
     def log_scale(self, u: Array) -> Array:
         """The log of G over the total."""
         system = self.system
-        near = np.clip(u, -_FAR, _FAR)
+        far = system.arithmetic.number(_FAR)
+        near = np.clip(u, -far, far)
         rest = (u - near) * np.where(u < 0, *system.end_rates)
         logs: Array = system.log_gauge(near) - self.log_total + rest
         return logs
@@ -160,5 +170,9 @@ class Table:
         basis = self.rule.basis(2 * (inside - left) / (right - left) - 1)
         values = (self.values[:, panel] * basis).sum(axis=2)
         log_density, log_tail = system.arithmetic.log(np.abs(values)) + self.log_scale(u)
-        density_error, tail_error = self.errors[:, panel]
+        # The last digits of u are rounded, and the tail falls at the rate Y / W.
+        rounding = 5 * 10.0 ** -(system.arithmetic.digits or 16) * (1 + np.abs(doubles(u)))
+        density_error, tail_error = self.errors[:, panel] + rounding * np.abs(
+            doubles(values[0] / values[1])
+        )
         return Reading(u >= system.centre, log_tail, log_density, tail_error, density_error)

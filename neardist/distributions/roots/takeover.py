@@ -11,7 +11,8 @@ c x^(-b - 1) with c known. So the factor can be measured, and gives two things:
 Each point takes the better of the two. Between them lies a gap that needs more digits.
 """
 
-from collections.abc import Iterable
+import math
+from collections.abc import Sequence
 from functools import cached_property
 
 import numpy as np
@@ -20,10 +21,11 @@ from neardist._precision import precise, working_precision
 from neardist._types import Array
 from .arithmetic import Arithmetic, Number, doubles, to_precise
 from .hotelling_lawley import HotellingLawleySystem
-from .table import Reading, Table
+from .table import Aim, Reading, Table
 
 _LOW_BARRIER = 30  # in min(v, s b): below it, errors were found to grow less than a hundredfold
 _LOG_MARGIN = 5  # Y of the large root's solution is taken to stay within e^5 of its limit
+_HARMLESS = 1e-9  # a table in double precision with a smaller excess has met no high barrier
 _LOST = 1e-3  # a panel with this rounding error holds nothing that halving could resolve
 
 
@@ -31,15 +33,11 @@ class TakeoverTable(Table):
     """A `Table` whose upper tail is checked, and mended, from infinity."""
 
     def __init__(
-        self,
-        system: HotellingLawleySystem,
-        digits: int,
-        closest: float,
-        hints: Iterable[float] = (),
+        self, system: HotellingLawleySystem, aim: Aim, hints: Sequence[float] = ()
     ) -> None:
         self._system = system
         self._has_barrier = system.s > 1 and min(system.v, system.s * system.b) >= _LOW_BARRIER
-        super().__init__(system, digits, closest, hints)
+        super().__init__(system, aim, hints)
 
     def worth_halving(self, coarse: Array) -> Array:
         """Not those before the switch that are lost in rounding though all before them is sound."""
@@ -69,6 +67,22 @@ class TakeoverTable(Table):
     def vouches_for(self, tolerance: float) -> bool:
         """In long numbers the rounding error no longer shows how the polynomials' error grows."""
         return not self._has_barrier or self._at_infinity[2] < tolerance / 100
+
+    def stop_for(self, u: Array, digits: int) -> float:
+        """Where a longer table for these points may stop, and so be spared a high barrier.
+
+        Errors must not yet have grown at the points, and the tail beyond must be negligible.
+        """
+        if not self._has_barrier or self._at_infinity[2] < _HARMLESS:
+            return math.inf
+        farthest = np.array([max(u.max(), 0)])
+        noise = np.abs(self.noise[self.middle : self.panel_of(farthest)[0] + 1]).max()
+        if not (noise < _HARMLESS / 100 or farthest[0] < self._system.birth / 4):
+            return math.inf
+        # At least that of the 1e-20 quantile, so that one table serves all usual points.
+        level = min(self.log_scale(farthest)[0], -46) - math.log(10) * (digits + 10)
+        beyond = (self.edges > 0) & (self.log_scale(self.edges) < level)
+        return float(self.edges[beyond][0]) * (1 + 1e-9) if beyond.any() else math.inf
 
     def read(self, u: Array) -> Reading:
         reading, system = super().read(u), self._system

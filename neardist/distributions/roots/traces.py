@@ -6,7 +6,7 @@ digits are solved, until one is good enough or the next would take minutes.
 
 import math
 from abc import abstractmethod
-from collections.abc import Iterable
+from collections.abc import Sequence
 from functools import cached_property
 
 import numpy as np
@@ -18,12 +18,12 @@ from .ensemble import Ensemble
 from .hotelling_lawley import HotellingLawleySystem
 from .pillai import PillaiSystem, kink_exponent
 from .source import Logs, Source, both_tails
-from .table import DOUBLE_DIGITS, USUAL_CLOSEST, Reading, Table
+from .table import DOUBLE_DIGITS, Aim, Reading, Table
 from .takeover import TakeoverTable
 
 _TOLERANCE = 2e-11  # for the estimate: a fifth of what is promised
 _RUNGS = (0, 8, 20, 40)  # digits beyond those asked for; the arithmetic gains twice as many again
-_MOST_WORK = 4e9  # in nodes^2 components panels digits: about two minutes
+_MOST_WORK = 3e8  # in nodes^2 components panels digits: about two minutes
 _SMOOTH = 20  # at a kink of so high an order, panels that hold the tails hold the density
 _CHUNK = 20_000  # points read at once; each takes about 2 kB
 _KEPT = 4  # long tables, of some megabytes each
@@ -32,12 +32,10 @@ _KEPT = 4  # long tables, of some megabytes each
 class _Trace(Source):
     def __init__(self, ensemble: Ensemble) -> None:
         super().__init__(ensemble)
-        self._long_tables: dict[tuple[int, int, float], Table] = {}
+        self._long_tables: dict[tuple[Aim, int], Table] = {}
 
     @abstractmethod
-    def _build(
-        self, arithmetic: Arithmetic, digits: int, closest: float, hints: Iterable[float]
-    ) -> Table:
+    def _build(self, arithmetic: Arithmetic, aim: Aim, hints: Sequence[float]) -> Table:
         """Solve the system. The arithmetic is active."""
 
     def _read(self, table: Table, x: Array) -> Reading:
@@ -46,14 +44,14 @@ class _Trace(Source):
         reading = table.read(u)
         return reading._replace(log_density=reading.log_density + log_stretch)
 
-    def _closest(self, x: Array) -> float:
-        """How near to a kink a table must hold the density, to serve these points."""
-        return USUAL_CLOSEST
+    @abstractmethod
+    def _aim(self, x: Array, density: bool, digits: int) -> Aim:
+        """What a table must hold to serve these points."""
 
     @cached_property
     def _table(self) -> Table:
         with DOUBLE.active():
-            return self._build(DOUBLE, DOUBLE_DIGITS, USUAL_CLOSEST, ())
+            return self._build(DOUBLE, Aim(), ())
 
     def logs(self, x: Array, density: bool) -> Logs:
         if len(x) > _CHUNK:
@@ -75,10 +73,9 @@ class _Trace(Source):
 
     def _climb(self, x: Array, density: bool, digits: int, relative: bool) -> Logs:
         """Try longer and longer tables. With `relative`, a large log may have a larger error."""
-        closest = self._closest(x) if density else USUAL_CLOSEST
         before, reached = None, math.inf
         for extra in _RUNGS:
-            table = self._long_table(digits + extra, 2 * extra, closest)
+            table = self._long_table(self._aim(x, density, digits + extra), 2 * extra)
             if table is None:
                 break
             arithmetic = table.system.arithmetic
@@ -99,20 +96,20 @@ class _Trace(Source):
             "would take minutes. Try a smaller dps, or a point less far out in the tail."
         )
 
-    def _long_table(self, digits: int, guard: int, closest: float) -> Table | None:
+    def _long_table(self, aim: Aim, guard: int) -> Table | None:
         """None if it would be too much work."""
-        key = digits, guard, closest
+        key = aim, guard
         table = self._long_tables.get(key)
         if table is None:
-            ensemble = self.ensemble
+            ensemble, digits = self.ensemble, aim.digits
             # Terms as large as the degrees of freedom cancel, and so does x - k near a kink.
             guard += 10 + round(1.5 * math.log10(1 + ensemble.v + ensemble.s * ensemble.b))
-            arithmetic = Arithmetic(digits + guard - round(math.log10(closest)))
+            arithmetic = Arithmetic(digits + guard - round(math.log10(aim.closest)))
             work = (1.5 * digits) ** 2 * ensemble.s * len(self._table.edges) * (digits + guard)
             if work > _MOST_WORK:
                 return None
             with arithmetic.active():
-                table = self._build(arithmetic, digits, closest, self._table.added)
+                table = self._build(arithmetic, aim, self._table.added)
             if len(self._long_tables) >= _KEPT:
                 self._long_tables.clear()
             self._long_tables[key] = table
@@ -136,21 +133,19 @@ class Pillai(_Trace):
         self.end = float(ensemble.s)
         self.centre, self.spread = ensemble.s * v / (v + w), math.sqrt(1 / v + 1 / w)
 
-    def _build(
-        self, arithmetic: Arithmetic, digits: int, closest: float, hints: Iterable[float]
-    ) -> Table:
-        return Table(PillaiSystem(self.ensemble, arithmetic), digits, closest, hints)
+    def _build(self, arithmetic: Arithmetic, aim: Aim, hints: Sequence[float]) -> Table:
+        return Table(PillaiSystem(self.ensemble, arithmetic), aim, hints)
 
-    def _closest(self, x: Array) -> float:
-        """A power of ten that is well within the least distance, so that a table serves again."""
+    def _aim(self, x: Array, density: bool, digits: int) -> Aim:
+        """A power of ten well within the least distance to a kink, so that it serves again."""
         s = self.ensemble.s
         sharp = [k for k in range(1, s) if kink_exponent(self.ensemble, k) < _SMOOTH]
         with Arithmetic(20).active():
             gaps = doubles(np.abs(x[:, None] - np.array(sharp, dtype=x.dtype)))
         least = gaps[gaps > 0].min(initial=s) / s
-        if least > 0.01:
-            return USUAL_CLOSEST
-        return 10.0 ** (5 * math.floor(math.log10(least) / 5) - 1)
+        if least > 0.01 or not density:
+            return Aim(digits)
+        return Aim(digits, closest=10.0 ** (5 * math.floor(math.log10(least) / 5) - 1))
 
     def _read(self, table: Table, x: Array) -> Reading:
         reading, system = super()._read(table, x), table.system
@@ -177,8 +172,14 @@ class HotellingLawley(_Trace):
         self.centre = float(ensemble.v / ensemble.b)
         self.spread = math.sqrt(1 / ensemble.v + 1 / (ensemble.s * ensemble.b))
 
-    def _build(
-        self, arithmetic: Arithmetic, digits: int, closest: float, hints: Iterable[float]
-    ) -> Table:
+    def _build(self, arithmetic: Arithmetic, aim: Aim, hints: Sequence[float]) -> Table:
         system = HotellingLawleySystem(self.ensemble, arithmetic)
-        return TakeoverTable(system, digits, closest, hints)
+        kind = TakeoverTable if aim.stop == math.inf else Table
+        return kind(system, aim, hints)
+
+    def _aim(self, x: Array, density: bool, digits: int) -> Aim:
+        table = self._table
+        assert isinstance(table, TakeoverTable)
+        with DOUBLE.active():
+            u, _ = table.system.coordinate(np.clip(doubles(x), 1e-300, 1e300))
+            return Aim(digits, stop=table.stop_for(u, digits))
