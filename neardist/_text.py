@@ -1,8 +1,22 @@
 """Numbers, lists and tables as plain text."""
 
 import math
+import re
 from collections.abc import Iterable, Sequence
 from typing import SupportsFloat
+
+# Control characters, line and paragraph separators, what reverses text, and what XML forbids.
+_CONTROL = re.compile(r"[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udfff\ufffe\uffff]")
+
+
+def printable(text: str) -> str:
+    r"""Spell out control characters, which a terminal would obey.
+
+    Examples:
+        >>> print(printable("two\nlines"))
+        two\nlines
+    """
+    return _CONTROL.sub(lambda match: ascii(match[0])[1:-1], text)
 
 
 def probability_text(logarithm: SupportsFloat, digits: int = 4) -> str:
@@ -24,10 +38,31 @@ def probability_text(logarithm: SupportsFloat, digits: int = 4) -> str:
 
 def listing(items: Iterable[object], most: int = 12) -> str:
     """Join with commas, and count what is past the first `most`."""
-    words = [str(item) for item in items]
+    words = [printable(str(item)) for item in items]
     if len(words) <= most:
         return ", ".join(words)
     return f"{', '.join(words[:most])} and {len(words) - most} more"
+
+
+class RowList:
+    """Numbers of rows for a note: the first few and a count, however long the file."""
+
+    _SHOWN = 12
+
+    def __init__(self) -> None:
+        self._first: list[int] = []
+        self._count = 0
+
+    def extend(self, numbers: Sequence[int]) -> None:
+        self._first = sorted([*self._first, *numbers[: self._SHOWN]])[: self._SHOWN]
+        self._count += len(numbers)
+
+    def __len__(self) -> int:
+        return self._count
+
+    def __str__(self) -> str:
+        more = self._count - len(self._first)
+        return listing(self._first) + (f" and {more:,} more" if more else "")
 
 
 def counted(number: int, noun: str) -> str:
@@ -36,5 +71,6 @@ def counted(number: int, noun: str) -> str:
 
 def aligned(rows: Sequence[Sequence[str]]) -> list[str]:
     """Lay rows of cells out in left-aligned columns."""
+    rows = [list(map(printable, row)) for row in rows]
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     return ["  ".join(map(str.ljust, row, widths)).rstrip() for row in rows]

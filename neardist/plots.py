@@ -12,7 +12,7 @@ import numpy as np
 
 from neardist._checks import one_of, optional_module
 from neardist._linalg import diagonal
-from neardist._text import probability_text
+from neardist._text import printable, probability_text
 from neardist._types import Array, Json
 from neardist.distributions.by_name import APPROXIMATIONS
 from neardist.distributions.delta import delta
@@ -191,7 +191,8 @@ def power_curves(
         points = sorted(points, key=lambda point: np.sum(point.nobs))
         sizes = [np.sum(point.nobs) for point in points]
         errors = [2 * point.standard_error for point in points]
-        ax.errorbar(sizes, points, errors, fmt="o-", ms=4, color=_colour(index), label=name)
+        label = printable(str(name))
+        ax.errorbar(sizes, points, errors, fmt="o-", ms=4, color=_colour(index), label=label)
         ax.axhline(points[0].alpha, color="grey", linewidth=0.8, linestyle=":")
     ax.set_ylim(0, 1.02)
     return _finished(ax, "observations in all", "power")
@@ -209,7 +210,7 @@ def stability_chart(result: VectorVarianceResult, *, ax: "Axes | None" = None) -
     ax.axhline(0, color="grey", linewidth=0.8)
     ax.plot(x, scores, "o-", color="black", markersize=4, linewidth=1)
     ax.plot(x[outside], scores[outside], "o", color=_COLOURS[0])
-    labels = [label.removeprefix("period ") for label in result.groups or map(str, x)]
+    labels = [printable(name.removeprefix("period ")) for name in result.groups or map(str, x)]
     every = math.ceil(len(x) / _MOST_TICKS)
     rotation = 45 if max(map(len, labels)) > 8 else 0
     ax.set_xticks(x[::every], labels[::every], rotation=rotation, **_LITERAL)
@@ -220,7 +221,7 @@ def stability_chart(result: VectorVarianceResult, *, ax: "Axes | None" = None) -
 def _heat_map(ax: "Axes", matrix: Array, limit: float, names: Sequence[str] | None) -> "AxesImage":
     image = ax.imshow(matrix, cmap="RdBu_r", vmin=-limit, vmax=limit)
     if (p := len(matrix)) <= _MOST_TICKS:
-        labels = list(names or map(str, range(1, p + 1)))
+        labels = [printable(str(name)) for name in names or range(1, p + 1)]
         ax.set_xticks(range(p), labels, rotation=45, ha="right", rotation_mode="anchor", **_LITERAL)
         ax.set_yticks(range(p), labels, **_LITERAL)
     if p <= 8:

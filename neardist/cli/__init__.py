@@ -5,13 +5,17 @@ import os
 import sys
 import warnings
 from collections.abc import Sequence
-from typing import NoReturn
+from contextlib import suppress
+from typing import NoReturn, TextIO
 
+from neardist._text import printable
 from neardist.errors import AccuracyError, InputError, ReliabilityWarning
 
 
 def main(arguments: Sequence[str] | None = None) -> NoReturn:
     """Exit with 0 for a result, 2 for bad input, and 3 where a number could not be reached."""
+    if sys.stdout is None:
+        _fail("Cannot write the report: standard output is closed.", 2)
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")
     try:
@@ -20,7 +24,7 @@ def main(arguments: Sequence[str] | None = None) -> NoReturn:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", ReliabilityWarning)  # the report has it as a note
             try:
-                app(arguments, prog_name="neardist")
+                app(arguments, prog_name="neardist", windows_expand_args=False)
             finally:
                 sys.stdout.flush()
     except (InputError, ImportError) as error:
@@ -32,13 +36,24 @@ def main(arguments: Sequence[str] | None = None) -> NoReturn:
     except KeyboardInterrupt:
         sys.exit(130)
     except BrokenPipeError:
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())  # Python flushes at exit
+        _discard(sys.stdout)
         sys.exit(141)
+    except OSError as error:  # those of reading have become input errors
+        _discard(sys.stdout)
+        _fail(f"Cannot write the report: {error.strerror or error}.", 2)
     sys.exit(0)
 
 
-def _fail(error: object, status: int) -> NoReturn:
-    from neardist.reports.layout import printable
+def _discard(stream: TextIO) -> None:
+    """Python would try to write what is left once more, as it exits."""
+    with suppress(OSError):
+        os.dup2(os.open(os.devnull, os.O_WRONLY), stream.fileno())
 
-    print(f"neardist: {printable(str(error))}", file=sys.stderr)
+
+def _fail(error: object, status: int) -> NoReturn:
+    if sys.stderr is not None:
+        try:
+            print(f"neardist: {printable(str(error))}", file=sys.stderr, flush=True)
+        except OSError:
+            _discard(sys.stderr)
     sys.exit(status)

@@ -1,9 +1,10 @@
 """The commands that test the data in a file."""
 
+import math
+import re
 from dataclasses import replace
 from typing import Annotated
 
-import polars as pl
 from typer import Option
 
 import neardist as nd
@@ -12,6 +13,7 @@ from neardist._types import Array, Json
 from neardist.data.pairs import halves
 from neardist.data.samples import AnySamples
 from neardist.errors import InputError
+from neardist.reports.inspection import inspection_report
 from .language import parse_hypothesis, parse_matrix, parse_numbers, parse_range
 from .options import Illustrated, Likelihood, Output, Simulation, option
 from .output import emit, report_lrt, save_picture
@@ -29,7 +31,7 @@ def sphericity(source: Source, how: Likelihood, output: Illustrated) -> None:
     \b
     Example: neardist sphericity frets.csv
     """
-    report_lrt(output, nd.sphericity(source.summaries(), **how.keywords()))
+    report_lrt(output, nd.sphericity(source.summaries(alike=True), **how.keywords()))
 
 
 def independence(
@@ -46,7 +48,8 @@ def independence(
     Example: neardist independence frets.csv --sizes 2,2
     """
     counts = None if sizes is None else parse_range("--sizes", sizes)
-    report_lrt(output, nd.independence(source.summaries(), counts, **how.keywords()))
+    samples = source.summaries(scale_free=True)
+    report_lrt(output, nd.independence(samples, counts, **how.keywords()))
 
 
 def compound_symmetry(source: Source, how: Likelihood, output: Illustrated) -> None:
@@ -55,7 +58,7 @@ def compound_symmetry(source: Source, how: Likelihood, output: Illustrated) -> N
     \b
     Example: neardist compound-symmetry frets.csv --columns l1,l2
     """
-    report_lrt(output, nd.compound_symmetry(source.summaries(), **how.keywords()))
+    report_lrt(output, nd.compound_symmetry(source.summaries(alike=True), **how.keywords()))
 
 
 def circularity(source: Source, how: Likelihood, output: Illustrated) -> None:
@@ -64,7 +67,7 @@ def circularity(source: Source, how: Likelihood, output: Illustrated) -> None:
     \b
     Example: neardist circularity frets.csv --columns l1,b1,b2,l2
     """
-    report_lrt(output, nd.circularity(source.summaries(), **how.keywords()))
+    report_lrt(output, nd.circularity(source.summaries(alike=True), **how.keywords()))
 
 
 def covariance_equals(
@@ -112,8 +115,8 @@ def hotelling(
         bool,
         Option(
             "--paired",
-            help="Pair the rows of two groups in order; without --by, the first half of the "
-            "columns with the second.",
+            help="Pair the rows of two groups, or two levels of long data; otherwise the first "
+            "half of the columns with the second.",
         ),
     ] = False,
 ) -> None:
@@ -135,11 +138,18 @@ def _paired(source: Source, mean: Array | None, keywords: dict[str, Json]) -> nd
         if source.is_long:
             raise InputError("Long data are paired by --subject, so --paired takes no --by.")
         with source.selection() as selection:
-            frame = pl.concat(selection.frames())
+            # A column that is no variable may tell which rows belong together.
+            frame = selection.whole(spare=selection.spare).cells
         keywords |= {"groups": selection.by, "columns": selection.columns, "nan_policy": "omit"}
         result = nd.hotelling(frame, mean, paired=True, **keywords)
-        return replace(result, notes=(*selection.notes, *result.notes))
-    samples = source.rows()
+        notes = (note.replace("leave it out", "name it in --exclude") for note in result.notes)
+        return replace(result, notes=(*selection.notes, *notes))
+    if source.is_long:
+        samples, factors = source.widened(order_matters=mean is not None, is_pair=True)
+        if (levels := math.prod(factors.values())) % 2:
+            raise InputError(f"--paired needs two levels, not {levels}: pick them with --columns.")
+    else:
+        samples = source.rows()
     if samples.p % 2:
         raise InputError(f"--paired needs --by, or an even number of columns, not {samples.p}.")
     return nd.hotelling(halves(samples), mean, paired=True, **keywords)
@@ -170,7 +180,9 @@ def lrt(
     wider = None if alternative is None else parse_hypothesis(alternative)
     hypotheses = parse_hypothesis(null), wider
     steps = [parse_hypothesis(text) for text in chain] if chain else None
-    report_lrt(output, nd.lrt(source.summaries(), *hypotheses, chain=steps, **how.keywords()))
+    words = re.findall("[a-z]+", " ".join([null, alternative or "", *(chain or ())]).lower())
+    samples = source.summaries(scale_free=set(words) <= {"diagonal", "unstructured"})
+    report_lrt(output, nd.lrt(samples, *hypotheses, chain=steps, **how.keywords()))
 
 
 def jennrich(
@@ -235,6 +247,19 @@ def dependent_covariances(
     emit(output, nd.dependent_covariances(source.rows(), k, statistic, scheme, **keywords))
 
 
+def inspect(source: Source, output: Output) -> None:
+    """How is a file read? Each column's role, range and gaps.
+
+    It takes the options of the tests, and shows what they would use and leave out.
+
+    \b
+    Example: neardist inspect penguins.csv --by species
+    """
+    found = source.inspection()
+    content = found._asdict() | {"columns": [vars(column) for column in found.columns]}
+    emit(output, inspection_report(found), content)
+
+
 def _groups(source: Source, periods: int | None) -> AnySamples:
     if periods is None and not source.by:
         raise InputError(
@@ -245,6 +270,6 @@ def _groups(source: Source, periods: int | None) -> AnySamples:
 
 
 COMMANDS = (
-    sphericity, independence, compound_symmetry, circularity, covariance_equals, box_m, manova,
-    hotelling, lrt, jennrich, vector_variance, dependent_covariances,
+    inspect, sphericity, independence, compound_symmetry, circularity, covariance_equals, box_m,
+    manova, hotelling, lrt, jennrich, vector_variance, dependent_covariances,
 )  # fmt: skip

@@ -8,10 +8,11 @@ from typing import TYPE_CHECKING
 
 from neardist import plots
 from neardist._checks import optional_module
-from neardist.errors import InputError
+from neardist._text import printable
+from neardist.errors import AccuracyError, InputError
 from neardist.inference.likelihood_ratio.result import LRTResult
 from neardist.inference.result import plain
-from neardist.reports.layout import printable, report_of, sheet_of
+from neardist.reports.layout import report_of, sheet_of
 from .options import Illustrated, Output
 
 if TYPE_CHECKING:
@@ -23,7 +24,7 @@ def emit(output: Output, record: object, content: object = None) -> None:
     if output.format == "json":
         print(json.dumps(plain(record if content is None else content), indent=2, allow_nan=False))
     elif output.format == "text":
-        print(printable(report_of(record).text()))
+        print(report_of(record).text())
     else:
         is_csv = output.format == "csv"
         sheet = sheet_of(record, 12 if is_csv else 4)
@@ -53,8 +54,11 @@ def save_picture(path: Path | None, widths: Sequence[float], draw: Callable[...,
         raise InputError(
             f"--plot {str(path)!r} must end in a picture format, such as .png or .pdf."
         )
-    draw(*figure.subplots(1, len(widths), width_ratios=widths, squeeze=False)[0])
     try:
+        draw(*figure.subplots(1, len(widths), width_ratios=widths, squeeze=False)[0])
         figure.savefig(path, dpi=150)
-    except OSError as error:
-        raise InputError(f"Cannot write {str(path)!r}: {error.strerror}.") from None
+    except (InputError, AccuracyError, MemoryError):
+        raise
+    except Exception as error:  # each of Matplotlib's writers fails in a way of its own
+        reason = getattr(error, "strerror", None) or str(error).strip().partition("\n")[0]
+        raise InputError(f"Cannot write {str(path)!r}: {reason}.") from None

@@ -1,5 +1,6 @@
 """The commands for repeated measures."""
 
+import math
 from dataclasses import replace
 from typing import Annotated
 
@@ -9,12 +10,13 @@ import neardist as nd
 from neardist._types import Json
 from neardist.data.samples import AnySamples
 from neardist.errors import InputError
+from neardist.files.names import split_names
 from neardist.inference.result import provenance
 from neardist.reports.tests import epsilon_table
 from .language import parse_numbers, parse_range
 from .options import Illustrated, Likelihood, Output, option
 from .output import emit, report_lrt
-from .source import Source, split_names
+from .source import Source
 
 Contrasts = Annotated[str | None, option("ROWS", "The contrasts to test, as '1,-1,0;1,1,-2'.")]
 
@@ -27,6 +29,8 @@ def _design(source: Source, contrasts: str | None) -> tuple[AnySamples, dict[str
     samples: AnySamples
     if source.subject or source.value:
         samples, factors = source.widened(order_matters=matrix is not None)
+        if samples.p != math.prod(factors.values()):
+            raise InputError("Sphericity is a matter of one measure, and --value names several.")
     else:
         pairs = [text.partition("=") for text in split_names(source.within, ())]
         if not all(size for _, _, size in pairs):
@@ -35,7 +39,7 @@ def _design(source: Source, contrasts: str | None) -> tuple[AnySamples, dict[str
                 "wide data."
             )
         factors = {name: parse_range("--within", size)[0] for name, _, size in pairs}
-        samples = replace(source, within=None).summaries()
+        samples = replace(source, within=None).summaries(alike=True)
     return samples, {"within": factors or None, "contrasts": matrix}
 
 
@@ -63,6 +67,8 @@ def epsilons(source: Source, output: Output, contrasts: Contrasts = None) -> Non
     samples, keywords = _design(source, contrasts)
     found = nd.epsilons(samples, **keywords)
     terms = {"within": found} if isinstance(found, tuple) else found
+    if not isinstance(found, tuple):
+        samples = replace(samples, notes=(*samples.notes, *found.notes))
     emit(output, epsilon_table(terms, samples), {"terms": dict(terms), **provenance(samples)})
 
 

@@ -1,13 +1,12 @@
-"""The options that say which data a command is to read, and the reading itself."""
+"""The options that say which variables and groups a command is to test, and their reading."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
-from pathlib import Path
 from typing import Annotated
 
 import polars as pl
-from typer import Argument, Option
+from typer import Option
 
 from neardist._types import Array
 from neardist.data.intake import summarize
@@ -15,83 +14,85 @@ from neardist.data.repeated import Factors, Long, widened
 from neardist.data.samples import Samples
 from neardist.data.scatter import Scatter
 from neardist.data.streamed import Stream
-from neardist.data.summary import Summary
 from neardist.errors import InputError
-from neardist.files.datasets import DATASETS, dataset_path
 from neardist.files.dialect import Dialect
-from neardist.files.grid import Grid
-from neardist.files.matrix import read_matrix
-from neardist.files.selection import Selection
-from neardist.files.source import opened
-from neardist.files.table import TableReader, find_column
+from neardist.files.inspection import Inspection, inspect_matrix, inspect_table
+from neardist.files.matrix import Printed, read_matrix
+from neardist.files.names import find_columns
+from neardist.files.selection import Request, Selection
+from .file import File, OpenFile
 from .options import option
 
+_UNSCALED = (
+    "Warning: the matrix holds correlations, and this test depends on the variances. Add a row SD "
+    "of standard deviations or, if the variances are all 1, give --diagonal variances."
+)
 
-@dataclass
-class Source:
-    """A file, and which of its rows and columns to use."""
 
-    file: Annotated[
-        str,
-        Argument(
-            metavar="FILE", help="A text table, workbook, SPSS or Stata file; - for standard input."
-        ),
-    ]
+@dataclass(kw_only=True)
+class _Variables:
+    """A class of its own only so that the help lists these options first."""
+
     columns: Annotated[
-        list[str] | None, option("A,B", "The variables, in order. Default: the numeric columns.")
+        list[str] | None,
+        option("A,B,C:F", "The variables, in order. Default: the numeric columns."),
     ] = None
+    exclude: Annotated[list[str] | None, option("A,B,C:F", "Columns that are no variables.")] = None
     by: Annotated[list[str] | None, option("COLUMN", "The grouping column, or several.")] = None
-    where: Annotated[
-        list[str] | None, option("COLUMN=VALUE", "Use only these rows. May be repeated.")
-    ] = None
     nobs: Annotated[
         int | None, option("N", "FILE is the covariance or correlation matrix of N rows.")
+    ] = None
+    diagonal: Annotated[
+        str | None, option("WHAT", "The matrix's diagonal: variances, ones or absent.")
     ] = None
     subject: Annotated[str | None, option("COLUMN", "Long data: who was measured.")] = None
     within: Annotated[
         list[str] | None, option("COLUMN", "Long data: the levels, which become the variables.")
     ] = None
-    value: Annotated[str | None, option("COLUMN", "Long data: the measurements.")] = None
-    sheet: Annotated[str | None, option("NAME", "A workbook's sheet, by name or number.")] = None
-    encoding: Annotated[str | None, option("NAME", "The text's encoding, such as cp1250.")] = None
-    delimiter: Annotated[str | None, option("CHAR", "What separates cells; or tab, or space.")] = (
-        None
-    )
-    decimal: Annotated[str | None, option("CHAR", "The decimal mark: . or ,")] = None
-    header: Annotated[
-        bool | None,
-        Option(
-            "--header/--no-header", help="Whether the table starts with names.", show_default=False
-        ),
-    ] = None
-    na: Annotated[
-        list[str] | None, option("TEXT", "A code for a missing value. May be repeated.")
-    ] = None
-    keep: Annotated[
-        list[str] | None, option("TEXT", "A label that only looks missing, such as NA.")
-    ] = None
-    skip: Annotated[int, option("N", "Pass over so many lines above the table.")] = 0
+    value: Annotated[str | None, option("A,B", "Long data: the measure, or several.")] = None
+    average: Annotated[
+        bool, Option("--average", help="Long data: average a subject's trials at each level.")
+    ] = False
+
+
+@dataclass
+class Source(File, _Variables):
+    """A file, and which of its rows and columns to use."""
+
+    def __post_init__(self) -> None:
+        if self.average and not (self.subject or self.value):
+            raise InputError("--average is for long data, with --subject, --within and --value.")
+        if self.diagonal and self.nobs is None:
+            raise InputError("--diagonal is for a matrix, which also needs --nobs.")
 
     @property
     def is_long(self) -> bool:
         return bool(self.subject or self.within or self.value)
 
-    def summaries(self) -> Samples[Scatter]:
-        """One summary per group."""
+    def dialect(self) -> Dialect:
+        return replace(super().dialect(), diagonal=self.diagonal)
+
+    def summaries(self, *, alike: bool = False, scale_free: bool = False) -> Samples[Scatter]:
+        """One summary per group.
+
+        Args:
+            alike: Whether the test takes all variables to be on one scale.
+            scale_free: Whether it gives the same for correlations as for covariances.
+        """
         if self.is_long:
             return summarize(self.rows())
         if self.nobs is None:
-            with self.selection() as selection:
+            with self.selection(alike=alike) as selection:
                 return _stream(selection).scatters()
-        if self.by or self.where:
-            raise InputError(
-                "With --nobs the file is one matrix, so it has no rows for --by or --where."
-            )
-        with self._grid() as (grid, dialect, notes):
-            matrix, known = read_matrix(grid, dialect)
-        summary = Summary(matrix, self.nobs, columns=known)
-        names = [find_column(known, name) for name in split_names(self.columns, known)]
-        return replace(summarize(summary, None, names or None), notes=tuple(notes))
+        printed, names, notes = self._matrix(self.nobs)
+        if printed.is_correlation and not scale_free:
+            notes.append(_UNSCALED)
+        try:
+            summary = printed.summary(self.nobs)
+        except InputError as error:
+            doubts = (note for note in notes if note.startswith("Warning") and note != _UNSCALED)
+            raise InputError(" ".join([str(error), *doubts])) from None
+        return replace(summarize(summary, None, names), notes=tuple(notes))
 
     def rows(self) -> Samples[Array]:
         """The complete rows of each group."""
@@ -100,84 +101,85 @@ class Source:
         with self.selection() as selection:
             return _stream(selection).rows()
 
-    def widened(self, *, order_matters: bool) -> tuple[Samples[Array], Factors]:
-        """Long data as a row per subject; --columns picks and orders the levels."""
-        if not (self.subject and self.within and self.value):
-            raise InputError("Long data need all of --subject, --within and --value.")
-        values = replace(self, columns=[self.value])
-        with values.selection([self.subject, *self.within]) as selection:
-            frame = pl.concat(selection.frames())
-        subject, within = (
-            [find_column(frame.columns, name) for name in split_names(given, frame.columns)]
-            for given in ([self.subject], self.within)
-        )
+    def widened(
+        self, *, order_matters: bool, is_pair: bool = False
+    ) -> tuple[Samples[Array], Factors]:
+        """Long data as a row per subject; --columns picks and orders the levels.
+
+        With `is_pair`, the order of more than two levels matters in any case.
+        """
+        with self._table() as file:
+            request = self._request(file)
+            selection = Selection(file.reader, request)
+            frame, rows = selection.whole()
+        subject, within = (find_columns(file.names, x) for x in ([self.subject or ""], self.within))
         for name in within:  # levels that are numbers go in order of size
             levels = frame[name].drop_nulls().unique()
             sizes = levels.str.replace(",", ".", literal=True).cast(pl.Float64, strict=False)
             if not sizes.null_count():
                 frame = frame.cast({name: pl.Enum(levels.gather(sizes.arg_sort()))})
-        known = frame[within[0]].drop_nulls().unique().cast(pl.String).to_list()
-        chosen = [find_column(known, level) for level in split_names(self.columns, known)] or None
-        long = Long(subject, within, selection.columns[0], order_matters)
-        samples, factors = widened(frame, long, selection.by or None, chosen, "omit")
+        column = frame[within[0]].drop_nulls().unique(maintain_order=True)
+        known = (column.sort() if column.dtype == pl.Enum else column).cast(pl.String).to_list()
+        chosen = self._chosen(known) if self.columns or self.exclude else None
+        order_matters |= is_pair and len(known) * len(within) > 2
+        long = Long(subject, within, selection.columns, order_matters, self.average)
+        samples, factors = widened(
+            frame, long, selection.by or None, chosen, "omit", rows.to_list()
+        )
         return replace(samples, notes=(*selection.notes, *samples.notes)), factors
 
     @contextmanager
-    def selection(self, labels: Sequence[str] = ()) -> Iterator[Selection]:
-        """The open file; `labels` are further columns to keep as text."""
+    def selection(self, *, alike: bool = False) -> Iterator[Selection]:
+        """The open file, with its variables chosen."""
+        with self._table() as file:
+            selection = Selection(file.reader, self._request(file)._replace(alike=alike))
+            selection.require_variables()
+            yield selection
+
+    def inspection(self) -> Inspection:
+        if self.nobs is not None:
+            printed, names, notes = self._matrix(self.nobs)
+            return inspect_matrix(printed, self.nobs, names, notes)
+        with self.opened() as file:
+            return inspect_table(file.reader, self._request(file))
+
+    @contextmanager
+    def _table(self) -> Iterator[OpenFile]:
         if self.nobs is not None:
             raise InputError(
                 "This needs the rows themselves, so it cannot take a matrix and --nobs."
             )
-        with self._grid() as (grid, dialect, notes):
-            reader = TableReader(grid, dialect, notes)
-            known, given = list(reader.columns), (self.columns, self.by, labels)
-            columns, by, labels = (split_names(names, known) for names in given)
-            where = [_condition(text, list(reader.columns)) for text in self.where or ()]
-            yield Selection(reader, columns, by, where, labels)
+        with self.opened() as file:
+            yield file
 
-    @contextmanager
-    def _grid(self) -> Iterator[tuple[Grid, Dialect, list[str]]]:
-        form = self.sheet, self.encoding, self.delimiter, self.decimal, self.header
-        dialect = Dialect(*form, tuple(self.na or ()), tuple(self.keep or ()), self.skip)
-        path, notes = Path(self.file), []
-        if self.file in [f"{name}.csv" for name in DATASETS] and not path.exists():
-            notes.append(
-                f"There is no {self.file} here, so the copy that comes with neardist was used."
+    def _request(self, file: OpenFile) -> Request:
+        request = file.request._replace(by=find_columns(file.names, self.by))
+        if not self.is_long:
+            columns = find_columns(file.names, self.columns) or None
+            return request._replace(columns=columns, exclude=find_columns(file.names, self.exclude))
+        if not (self.subject and self.within and self.value):
+            raise InputError("Long data need all of --subject, --within and --value.")
+        if self.weight:
+            raise InputError("--weight counts rows, and in long data a row is not a subject.")
+        labels = find_columns(file.names, [self.subject, *self.within])
+        return request._replace(columns=find_columns(file.names, [self.value]), labels=labels)
+
+    def _matrix(self, nobs: int) -> tuple[Printed, list[str], list[str]]:
+        """The matrix, the names of the variables to use, and the notes."""
+        if self.by or self.where or self.weight:
+            raise InputError(
+                "With --nobs the file is one matrix, so it has no rows for --by, --where or "
+                "--weight."
             )
-            path = dataset_path(path.stem)
-        variables = {name.casefold() for name in split_names(self.columns, ())}
-        with opened(
-            self.file if self.file == "-" else path,
-            dialect,
-            notes,
-            lambda name: name.casefold() in variables,
-        ) as grid:
-            yield grid, dialect, notes
+        notes: list[str] = []
+        with self.grid(notes) as grid:
+            printed = read_matrix(grid, self.dialect(), nobs, notes)
+        return printed, self._chosen(printed.names), notes
+
+    def _chosen(self, known: list[str]) -> list[str]:
+        excluded = find_columns(known, self.exclude)
+        return [name for name in find_columns(known, self.columns) or known if name not in excluded]
 
 
 def _stream(chosen: Selection) -> Stream:
     return Stream(chosen.frames(), chosen.columns, chosen.by, chosen.notes, chosen.resolution)
-
-
-def split_names(given: Sequence[str] | None, known: Sequence[str]) -> list[str]:
-    """Split at commas, but not at those within a known column's name."""
-    folded, names = {name.casefold() for name in known}, []
-    for text in given or ():
-        parts = text.split(",")
-        while parts:
-            count = len(parts)
-            while count > 1 and ",".join(parts[:count]).strip().casefold() not in folded:
-                count -= 1
-            names.append(",".join(parts[:count]).strip())
-            parts = parts[count:]
-    return names
-
-
-def _condition(text: str, known: Sequence[str]) -> tuple[str, str]:
-    """Split at the equals sign that follows a column's name; names and values may hold one too."""
-    splits = [(text[:i].strip(), text[i + 1 :]) for i, mark in enumerate(text) if mark == "=" and i]
-    if not splits:
-        raise InputError(f"--where {text!r} must have the form COLUMN=VALUE.")
-    folded = {name.casefold() for name in known}
-    return next((pair for pair in splits if pair[0].casefold() in folded), splits[0])

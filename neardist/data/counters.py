@@ -1,7 +1,7 @@
 """Columns that number the rows, and so are no variables unless they are asked for."""
 
 import re
-from collections.abc import Hashable, Mapping
+from collections.abc import Hashable, Iterable, Mapping
 from typing import TypeVar
 
 import numpy as np
@@ -45,3 +45,23 @@ def _counts(name: Hashable, values: Array, is_first: bool, others: list[Array]) 
         return size >= (6 if is_first else 8)
     ranks = any(np.array_equal(np.sort(other), np.sort(values)) for other in others)
     return is_first and distinct and size >= 12 and not ranks
+
+
+def is_surely_counter(name: Hashable, values: Array, others: Iterable[Array]) -> bool:
+    """Whether one of `row_counters` could not as well be a dose, a day or an inner diameter."""
+    word = str(name).casefold().strip("_.")
+    rising = bool((np.diff(values) >= 0).all())
+    if word in _UNNAMED:
+        return True
+    if _IDENTIFIER.fullmatch(word) or word in _PERHAPS:
+        low = values.min()
+        return rising or low <= 1 or low % 100 == 1 or low >= 1000 or len(word) > 5
+    # Few designs have twenty levels, one row each; and in one that has, something would follow them.
+    return rising and len(values) >= 20 and not any(map(_drifts, others))
+
+
+def _drifts(values: Array) -> bool:
+    """Whether they correlate with their order by more than three standard errors."""
+    with np.errstate(all="ignore"):
+        size = len(values)
+        return size > 2 and bool(np.corrcoef(np.arange(size), values)[0, 1] ** 2 * size > 9)

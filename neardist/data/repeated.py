@@ -2,7 +2,7 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Hashable, Mapping, Sized
+from collections.abc import Hashable, Mapping, Sequence, Sized
 from dataclasses import replace
 from itertools import product
 from typing import NamedTuple
@@ -54,9 +54,17 @@ def wide_factors(within: Within, p: int) -> Factors:
 
 
 def widened(
-    data: Data, long: Long, groups: Groups, columns: Columns, nan_policy: str
+    data: Data,
+    long: Long,
+    groups: Groups,
+    columns: Columns,
+    nan_policy: str,
+    row_numbers: Sequence[int] | None = None,
 ) -> tuple[Samples[Array], Factors]:
-    """Long data as a row per subject, and a column per level and measure; measures vary fastest."""
+    """Long data as a row per subject, and a column per level and measure; measures vary fastest.
+
+    Messages use the `row_numbers` of a file, if given, and otherwise count from 0.
+    """
     subject, within, value, order_matters, average = long
     one_of("nan_policy", nan_policy, ("raise", "omit"))
     if not is_frame(data) or subject is None or within is None or value is None:
@@ -65,7 +73,9 @@ def widened(
     frame.require("value", as_list(value))
     measures = frame.variables(distinct(as_list(value), "value"), ())[0]
     values = np.array([column for column, _ in measures.values()]).T
-    subjects, people = _codes(frame, "subject", subject)
+    subjects, people = _codes(frame, "subject", subject, row_numbers)
+    for name in as_list(within):
+        _codes(frame, "within", [name], row_numbers)
     needs_order = order_matters and columns is None
     levels = {name: _levels(frame, name, subjects, needs_order) for name in as_list(within)}
     cells, names, factors = _cells(frame, levels, columns)
@@ -73,15 +83,18 @@ def widened(
     used = cells >= 0
     places = subjects[used] * len(names) + cells[used]
     counts, notes = np.bincount(places), []
+    numbers = np.asarray(range(len(frame)) if row_numbers is None else row_numbers)[used]
     if flag("average", average) and counts.max() > 1:
         notes.append(f"Averaged up to {counts.max()} rows for each subject and level.")
     elif counts.max() > 1:
         person, cell = divmod(int(counts.argmax()), len(names))
         raise InputError(
             f"Subject {people[person]!r} has {counts.max()} rows for level {names[cell]!r}, "
-            "and may have one. Is a within factor missing, or are subjects numbered anew in each "
-            "group? If they are trials, see --average (average= in Python)."
+            f"and may have one (rows {listing(numbers[places == counts.argmax()], 4)}). Is a "
+            "within factor missing, or are subjects numbered anew in each group? If they are "
+            "trials, see --average (average= in Python)."
         )
+    _require_a_whole_subject(places, names, len(people), subject, numbers)
     wide = _cell_means(values[used], places, len(people) * len(names), nan_policy)
     wide = wide.reshape(len(people), -1)
     if len(measures) > 1:
@@ -100,6 +113,29 @@ def widened(
     return replace(samples, columns=tuple(names), notes=tuple(notes), resolution=spacings), factors
 
 
+def _require_a_whole_subject(
+    places: Array, names: list[str], people: int, subject: Columns, numbers: Array
+) -> None:
+    """Name the cause where no subject has every level: a stray level, or the wrong column."""
+    owners, cells = np.divmod(np.unique(places), len(names))
+    if (most := np.bincount(owners).max()) == len(names):
+        return
+    if most == 1:
+        raise InputError(
+            f"Each value of {listing(map(repr, as_list(subject)))} stands at one level only, so it "
+            "does not tell which rows belong to one subject. Name the column that does."
+        )
+    holders = np.bincount(cells, minlength=len(names))
+    rarest = int(holders.argmin())
+    rows = numbers[places % len(names) == rarest]
+    place = f" (row {listing(rows, 4)})" if len(rows) else ""
+    raise InputError(
+        f"No subject has all the levels {listing(map(repr, names))}: {names[rarest]!r} stands for "
+        f"{holders[rarest]} of {people} subjects{place}. Correct it, or pick levels with --columns "
+        "(columns= in Python)."
+    )
+
+
 def _cell_means(values: Array, places: Array, cells: int, nan_policy: str) -> Array:
     """The mean of the rows at each place. With ``"omit"``, that of those which have a value."""
     counted = ~np.isnan(values) if nan_policy == "omit" else np.ones(values.shape, dtype=bool)
@@ -111,19 +147,25 @@ def _cell_means(values: Array, places: Array, cells: int, nan_policy: str) -> Ar
         return totals / counts
 
 
-def _codes(frame: Frame, argument: str, names: Columns) -> tuple[Array, list[str]]:
+def _codes(
+    frame: Frame, argument: str, names: Columns, row_numbers: Sequence[int] | None
+) -> tuple[Array, list[str]]:
     frame.require(argument, as_list(names))
     codes, labels = encode([frame.labels(name) for name in as_list(names)], len(frame))
     if not labels:
         raise InputError(f"{argument}={names!r} has no values.")
     if codes.min() < 0:
-        raise InputError(f"{argument}={names!r} has a missing label in row {int(codes.argmin())}.")
+        index = int(codes.argmin())
+        row = f"{index} (counting from 0)" if row_numbers is None else row_numbers[index]
+        raise InputError(
+            f"The {argument} column {listing(map(repr, as_list(names)))} has a missing label in "
+            f"row {row}. Every row needs one: if it is written only once, fill it down."
+        )
     return codes, labels
 
 
 def _levels(frame: Frame, name: Hashable, subjects: Array, order_matters: bool) -> list[Hashable]:
     """A factor's levels. Text goes in the order of a subject who has them all."""
-    _codes(frame, "within", [name])
     if (levels := frame.ordered_levels(name)) is not None:
         return levels
     orders: dict[int, dict[Hashable, None]] = defaultdict(dict)

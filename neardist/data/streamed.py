@@ -10,7 +10,7 @@ import polars as pl
 from neardist import _limits
 from neardist._checks import whole_number
 from neardist._text import listing
-from neardist._types import Array
+from neardist._types import Array, Values
 from neardist.errors import InputError
 from .samples import Sample, Samples
 from .scatter import Scatter
@@ -24,7 +24,7 @@ class Stream:
     columns: list[str]
     by: list[str]
     notes: list[str]  # which may grow while the frames are read
-    resolution: float
+    resolution: Values
 
     def scatters(self) -> Samples[Scatter]:
         """One scatter per group, in memory that does not grow with the number of rows."""
@@ -62,7 +62,10 @@ class Stream:
         if not groups:
             raise InputError(f"No row is complete in {listing(self.columns + self.by)}.")
         if lost := sorted(repr(", ".join(key)) for key in self._keys - set(groups)):
-            self.notes.append(f"No complete row is left in {listing(lost)}.")
+            self.notes.append(
+                f"Warning: no complete row is left in group {listing(lost)}. See --exclude for a "
+                "column that it lacks."
+            )
         labels = tuple(", ".join(key) for key in groups) if self.by else None
         parts, columns, notes = tuple(groups.values()), tuple(self.columns), tuple(self.notes)
         return Samples(parts, labels, columns, self._omitted, notes, self.resolution)

@@ -50,6 +50,8 @@ def is_quantity(cell: str) -> bool:
 
 def starts_like_number(cell: str) -> bool:
     """Whether it is a quantity or a mistyped one, rather than prose."""
+    if re.search(r"\^|/[^\W\d]", cell):  # a unit, such as 10^9/L or 1/s
+        return False
     digits, letters = (sum(map(kind, cell)) for kind in (str.isdigit, str.isalpha))
     return is_quantity(cell) or (bool(re.match(r"[-+.<>]? ?[0-9]", cell)) and digits >= letters)
 
@@ -110,6 +112,24 @@ def number_cell(value: float) -> str:
     decimals = decimals.rstrip("0")
     power = int(exponent or 0) - len(decimals)
     return f"{whole}{decimals}e{power}" if power else whole + decimals
+
+
+def stored_cell(value: object, *, plain: bool = False) -> str:
+    """Any stored value as text; a `plain` number is for people to read."""
+    if isinstance(value, float):
+        return repr(value).removesuffix(".0") if plain else number_cell(value)
+    return "" if value is None else str(value)
+
+
+def shape(cell: str) -> str:
+    """What the labels of one column tend to share, in any language."""
+    if is_gap(cell):
+        return "gap"
+    if is_quantity(cell):
+        return "number"
+    if any(map(str.isdigit, cell)):
+        return "numbered"
+    return "lower" if cell[0].islower() else "word"
 
 
 def label(cell: str) -> str:

@@ -10,7 +10,7 @@ from neardist._types import Array
 from neardist.errors import InputError
 from . import cells
 from .dialect import Dialect, option
-from .grid import Chunk
+from .grid import Chunk, Declared
 
 _SAMPLE = 2000  # cells that decide what a column holds
 
@@ -24,6 +24,7 @@ class Habits:
         own = {gap.strip().lower() for gap in dialect.na}
         self.gaps = cells.GAPS | cells.DOUBTFUL_GAPS | own
         self.label_gaps = set(cells.GAPS | own)
+        self.sure_gaps = set(own)  # declared, or seen among numbers
 
 
 class Column:
@@ -33,12 +34,19 @@ class Column:
         key: Its name in a `Chunk`.
         sample: Its first cells that are not gaps, stripped.
         numeric: Whether those are mostly numbers.
+        stored: Whether the file stores it as numbers, rather than as text.
+        number_share: The share of the sample that could be read as numbers.
+        doubts: Warnings about the cells that have been read, by their cause.
     """
 
     def __init__(
-        self, name: str, key: str, first: pl.Series, habits: Habits, is_label: bool
+        self, name: str, key: str, first: pl.Series, habits: Habits, declared: Declared
     ) -> None:
-        self.name, self.key, self._habits = name, key, habits
+        self.name, self.key, self.declared, self._habits = name, key, declared, habits
+        self.stored = first.dtype.is_numeric()
+        self.doubts: dict[str, str] = {}
+        is_label = declared.is_label
+        first = first.drop_nulls().head(_SAMPLE).cast(pl.String) if self.stored else first
         first = cells.stripped(first.filter(first != "").head(_SAMPLE))
         missing = cells.gaps(first, habits.gaps)
         self.sample = first.filter(~missing)
@@ -49,8 +57,11 @@ class Column:
         # A few values with a unit, such as 10 mg and 20 mg, are the levels of a factor.
         is_label |= bool(self._unit) and values.n_unique() < min(6, len(values))
         self.numeric = not is_label and 0 < len(values) <= 2 * readable.sum()
-        if self.numeric:
-            habits.label_gaps.update(first.filter(missing).str.to_lowercase().unique())
+        self.number_share = readable.sum() / max(len(values), 1)
+        if self.numeric and not self.stored:
+            spellings = set(first.filter(missing).str.to_lowercase().unique())
+            habits.label_gaps |= spellings
+            habits.sure_gaps |= spellings
             self._take_votes(values)
 
     def decimal(self) -> str:
@@ -58,6 +69,8 @@ class Column:
 
         The column's own cells decide; then the other columns'; then the delimiter.
         """
+        if self.stored:
+            return "."
         if self._habits.dialect.decimal:
             return self._habits.dialect.decimal
         for votes in (self._votes, self._habits.votes):
@@ -75,37 +88,92 @@ class Column:
     @property
     def likely_decimal(self) -> str:
         """A guess that never raises, for a look at a column that may not be used."""
-        votes = self._habits.votes
+        votes = self._votes if self._votes["."] != self._votes[","] else self._habits.votes
         return self._habits.dialect.decimal or ("," if votes[","] > votes["."] else ".")
 
     def first_numbers(self) -> Array:
-        return cells.numbers(self.sample, ".").drop_nulls().drop_nans().to_numpy()
+        decimal = "." if self.stored else self.likely_decimal
+        return cells.numbers(self._bare(self.sample), decimal).drop_nulls().drop_nans().to_numpy()
+
+    def rough_numbers(self, chunk: Chunk) -> Array:
+        """The column as doubles, with NaN for a gap and for any cell that is not a number."""
+        values = chunk.cells[self.key]
+        if values.dtype == pl.String:
+            values = cells.numbers(self._bare(values), self.likely_decimal)
+        array = self._without_codes(values.cast(pl.Float64), self.likely_decimal).to_numpy()
+        return np.where(np.isinf(array), np.nan, array) if np.isinf(array).any() else array
 
     def numbers(self, chunk: Chunk) -> pl.Series:
         """The column as doubles, with null for a gap. Any other cell is an error."""
         values = chunk.cells[self.key]
         if values.dtype == pl.String:
+            self._check_percentages(values, chunk.numbers)
             values = self._parsed(self._bare(values), chunk.numbers)
-        if np.isnan(values.to_numpy()).any():
+        values = values.cast(pl.Float64)
+        if not np.isfinite(array := values.to_numpy()).all():
+            if len(infinite := np.flatnonzero(np.isinf(array))):
+                row = chunk.numbers[int(infinite[0])]
+                raise InputError(f"Row {row}, column {self.name!r}: the value is infinite.")
             values = values.fill_nan(None)
-        if spellings := self._habits.dialect.na:
-            codes = cells.numbers(pl.Series(spellings), self.decimal() or ".").drop_nulls()
-            values = values.set(values.is_in(codes.to_list()).fill_null(False), None)
-        return values.alias(self.name)
+        return self._without_codes(values, self.decimal() or ".").alias(self.name)
 
     def labels(self, chunk: Chunk) -> pl.Series:
-        """The column as text, with null for a gap. In a numeric column, 1 and 1.0 are one label."""
+        """The column as text, with null for a gap."""
         text = chunk.cells[self.key]
         distinct = text.drop_nulls().unique()
-        tidy = [cells.label(cells.tidy(cell)) for cell in distinct]
-        if self.numeric:
-            tidy = [re.sub(r"^(-?[0-9]+)[.,]0{1,2}$", r"\1", cell) for cell in tidy]
+        spelled = [self.label(cell) for cell in distinct.cast(pl.String)]
         gaps, kept = self._habits.label_gaps, self._habits.dialect.keep
-        labels = [None if cell.lower() in gaps and cell not in kept else cell for cell in tidy]
-        mapped = text.replace_strict(
-            distinct, pl.Series(labels, dtype=pl.String), default=None, return_dtype=pl.String
-        )
+        dropped = {cell for cell in spelled if cell.lower() in gaps and cell not in kept}
+        self._doubt_gaps(dropped, spelled)
+        labels = pl.Series([None if cell in dropped else cell for cell in spelled], dtype=pl.String)
+        mapped = text.replace_strict(distinct, labels, default=None, return_dtype=pl.String)
         return mapped.alias(self.name)
+
+    def label(self, cell: str) -> str:
+        """One spelling for each label: among numbers, 0.5 and 0.50 are the same."""
+        cell = cells.label(cells.tidy(cell))
+        if self.declared.labels and cell.lower() not in self._habits.sure_gaps:
+            is_code = self.stored and re.fullmatch(r"-?[0-9]+(\.[0-9]+)?", cell)
+            if (code := float(cell) if is_code else cell) in self.declared.labels:
+                named = self.declared.labels[code]
+                return cell if cell.removesuffix(".0") in self._habits.sure_gaps else named
+        parts = re.fullmatch(r"\+?(-?)([0-9]*)([.,])([0-9]+)", cell)
+        if not parts or not (self.numeric or self.stored):
+            return cell
+        sign, whole, mark, decimals = parts.groups()
+        if len(decimals) == 3 and whole.strip("0") and not (self.stored or self._votes[mark]):
+            return cell  # it may be in the thousands
+        return f"{sign}{whole or 0}{mark}{decimals}".rstrip("0").removesuffix(mark)
+
+    def _doubt_gaps(self, dropped: set[str], labels: list[str]) -> None:
+        """``null`` is a genotype too, and beside ``EU`` and ``AS``, ``NA`` is a continent."""
+        words = sorted(
+            c for c in dropped if c.isalpha() and c.lower() not in self._habits.sure_gaps
+        )
+        for word in words if not self.numeric else ():
+            if len(word) > 3 or all(len(label) in (0, 2, 3) for label in labels):
+                self.doubts[word] = (
+                    f"Warning: in column {self.name!r}, {word!r} was taken for a gap. If it is a "
+                    f"label, give --keep {word}; if not, --na {word} (keep= and na= in Python)."
+                )
+
+    def _check_percentages(self, text: pl.Series, rows: pl.Series) -> None:
+        """A spreadsheet shows 55.4% as 0.554 in a cell that has lost its format."""
+        if self._unit == "%":
+            bare = text.str.contains("[1-9]") & ~text.str.contains("%", literal=True)
+            if len(found := bare.arg_true()):
+                self.doubts["%"] = (
+                    f"Warning: row {rows[found[0]]}, column {self.name!r}: {text[found[0]]!r} "
+                    "lacks the % of the other cells, and was read as a percentage too. Correct "
+                    f"it, or see {option('skip_rows')}."
+                )
+
+    def _without_codes(self, values: pl.Series, decimal: str) -> pl.Series:
+        if not (spellings := self._habits.dialect.na):
+            return values
+        codes = cells.numbers(pl.Series(spellings), decimal).drop_nulls().to_list()
+        codes += [code for code, text in self.declared.labels.items() if text in spellings]
+        return values.set(values.is_in(codes).fill_null(False), None)
 
     def _bare(self, text: pl.Series) -> pl.Series:
         return cells.without_unit(text, self._unit) if self._unit else text
@@ -125,12 +193,8 @@ class Column:
         values = cells.numbers(text, decimal)
         array = values.to_numpy()
         doubtful = ~np.isfinite(array)
-        # Among small numbers, a lone 5,100 is a typing error rather than five thousand.
-        large = np.abs(array) >= 1000
-        lone = large.any() and (np.abs(array) < 50).sum() > 10 * large.sum()
-        if lone and not self._habits.dialect.decimal:
-            grouped = text.str.contains("," if decimal == "." else ".", literal=True)
-            doubtful |= large & grouped.fill_null(False).to_numpy()
+        if not self._habits.dialect.decimal:
+            doubtful |= _false_thousands(text, array, decimal)
         if not len(unread := np.flatnonzero(doubtful)):
             return values
         rest = cells.stripped(text.gather(unread))
@@ -141,3 +205,18 @@ class Column:
                 fault = f"does not fit the decimal mark {decimal!r}: see {option('decimal')}"
             raise InputError(f"Row {row}, column {self.name!r}: {cell!r} {fault}.")
         return values.scatter(unread, None)
+
+
+def _false_thousands(text: pl.Series, values: Array, decimal: str) -> Array:
+    """Among small numbers, with none in the hundreds, 5,100 is a slip rather than five thousand."""
+    sizes = np.abs(values)
+    large, small = sizes >= 1000, sizes[sizes < 100]
+    if not large.any():
+        return large
+    no_hundreds = not ((sizes >= 100) & (sizes < 1000)).any()
+    lone = (small < 50).sum() > 10 * large.sum()
+    if not (lone or (no_hundreds and (small % 1).any())):
+        return np.zeros_like(large)
+    other = "," if decimal == "." else "."
+    slips: Array = large & text.str.contains(cells.GRAMMAR[other]).fill_null(False).to_numpy()
+    return slips & text.str.contains(other, literal=True).fill_null(False).to_numpy()

@@ -17,10 +17,25 @@ _MARKS = [  # UTF-32 first, since its mark begins with UTF-16's
     (codecs.BOM_UTF8, "utf-8"),
 ]
 _LONGEST_RECORD = 2**24  # characters
+_STUB = 2**16  # characters; a shorter end joins the chunk before, so closing rows stay together
 
 
 def text_chunks(blocks: Iterator[bytes], encoding: str | None, notes: list[str]) -> Iterator[str]:
     """Chunks of whole records, with every kind of line end turned into a newline."""
+    chunks = _whole_records(blocks, encoding, notes)
+    held = next(chunks, "")
+    for chunk in chunks:
+        if len(chunk) < min(len(held) // 2, _STUB):
+            held += chunk
+        else:
+            yield held
+            held = chunk
+    yield held
+
+
+def _whole_records(
+    blocks: Iterator[bytes], encoding: str | None, notes: list[str]
+) -> Iterator[str]:
     held = ""
     for piece in _decoded(blocks, encoding, notes):
         text = held + piece
@@ -28,7 +43,7 @@ def text_chunks(blocks: Iterator[bytes], encoding: str | None, notes: list[str])
         text = _one_line_end(text.removesuffix(ending))
         if "\0" in text.rstrip("\0"):
             raise InputError(
-                "The file is not a text table, a workbook, or an SPSS or Stata file. If it is "
+                "The file is not a text table or another format that neardist reads. If it is "
                 f"text, name its encoding with {option('encoding')}."
             )
         cut = _last_record_end(text)

@@ -17,12 +17,23 @@ from .grid import HEAD_ROWS, Chunk, Grid, Row, chunk_of, is_comment, tidied
 from .splitting import WORD, find_delimiter, split_rows
 
 
+def _blanked(texts: Iterator[str], numbers: frozenset[int]) -> Iterator[str]:
+    """Empty these lines, so that the others keep their numbers."""
+    first = 1
+    for text in texts:
+        lines = text.split("\n")
+        yield "\n".join("" if i in numbers else line for i, line in enumerate(lines, first))
+        first += len(lines) - 1
+
+
 class Delimited(Grid):
     """A text table."""
 
     delimiter: str
 
     def __init__(self, texts: Iterator[str], dialect: Dialect, notes: list[str]) -> None:
+        if dialect.skip_rows:
+            texts = _blanked(texts, dialect.skip_rows)
         self._rest, self._notes, delimiter = texts, notes, dialect.delimiter
         *skipped, start = next(texts, "").split("\n", dialect.skip)
         if hint := re.match(r'"?sep=(.)"?.*', start):  # Excel's way to name the delimiter

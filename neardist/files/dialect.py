@@ -3,6 +3,7 @@
 import codecs
 from dataclasses import dataclass
 
+from neardist import _limits
 from neardist._checks import flag, one_of, whole_number
 from neardist.errors import InputError
 
@@ -29,9 +30,17 @@ class Dialect:
     na: tuple[str, ...] = ()
     keep: tuple[str, ...] = ()
     skip: int = 0
+    skip_rows: frozenset[int] = frozenset()
+    keep_rows: frozenset[int] = frozenset()
+    diagonal: str | None = None
 
     def __post_init__(self) -> None:
         whole_number("skip", self.skip, 0, 10_000)
+        for name in ("skip_rows", "keep_rows"):
+            for number in getattr(self, name):
+                whole_number(f"a number in {name}", number, 1, _limits.OBSERVATIONS)
+        if self.diagonal is not None:
+            one_of("diagonal", self.diagonal, ("variances", "ones", "absent"))
         if self.encoding is not None:
             try:
                 "".encode(self.encoding)  # refuses a codec that is not for text
@@ -50,7 +59,10 @@ class Dialect:
                 )
             object.__setattr__(self, "delimiter", mark)
 
+    def passes_over(self, row: int) -> bool:
+        return row <= self.skip or row in self.skip_rows
+
 
 def option(name: str) -> str:
     """How a message names an option, for both the command line and Python."""
-    return f"--{name} ({name}= in Python)"
+    return f"--{name.replace('_', '-')} ({name}= in Python)"

@@ -20,19 +20,37 @@ class Row(NamedTuple):
 
 
 class Chunk(NamedTuple):
-    """Consecutive rows, as columns of text named by position."""
+    """Consecutive rows, as columns of text, or of numbers already read, named by position."""
 
     cells: pl.DataFrame
     numbers: pl.Series
+
+    def where(self, keep: pl.Series) -> "Chunk":
+        return Chunk(self.cells.filter(keep), self.numbers.filter(keep))
+
+    def without(self, indices: Sequence[int]) -> "Chunk":
+        if not indices:
+            return self
+        return self.where(~pl.int_range(len(self.numbers), eager=True).is_in(indices))
+
+
+class Declared(NamedTuple):
+    """What a file's format says of a column."""
+
+    is_label: bool = False
+    single: bool = False  # stored in single precision
+    labels: Mapping[object, str] = MappingProxyType({})  # of its codes
+    guessed: bool = False  # whether its codes could as well be ratings as groups
 
 
 class Grid(ABC):
     """Rows of text cells. The head may be looked at freely; the rest is read once."""
 
+    form = "a workbook"  # in words, for a file that has no delimiter
     delimiter: str | None = None
     named = False  # whether the format itself says that the first row holds the names
-    labelled: frozenset[str] = frozenset()  # names of columns that it says are labels
-    single: frozenset[str] = frozenset()  # names of columns that it stores in single precision
+    declared: Mapping[str, Declared] = MappingProxyType({})  # by the column's name
+    weight: str | None = None  # the column that the file says weights its rows
     numeric: Mapping[str, str] = MappingProxyType({})
     """Columns, with any known decimal mark, that may come as doubles where all cells are plain."""
 

@@ -2,19 +2,22 @@
 
 import re
 from collections import Counter
-from collections.abc import Iterable
-from itertools import pairwise
+from itertools import pairwise, zip_longest
 from typing import NamedTuple
 
 from neardist._text import listing
 from neardist.errors import InputError
-from .cells import is_gap, is_number, is_quantity, label, starts_like_number
+from .cells import is_gap, is_number, is_quantity, label, shape, starts_like_number
 from .dialect import WHITESPACE, Dialect, option
 from .grid import Grid, Row, is_comment
+from .headings import Candidate, cell_of, is_outlying, recurs
 
 _HEADING = re.compile(
     r"(?i)id|subj(ect)?|name|participant|patient|case|unit|sample|group|time|age|year"
 )
+_NAMES = 1e-4  # an observation's chance to look as a row does, under which that row is names
+_DOUBT = 5e-3  # and under which it is worth a warning
+_PREAMBLE = 30  # rows within which a second header may be the true one
 
 
 class Layout(NamedTuple):
@@ -30,7 +33,7 @@ def find_layout(grid: Grid, dialect: Dialect, notes: list[str]) -> Layout:
         raise InputError("The file is empty.")
     if grid.named:
         return Layout(rows[0].cells, rows[0].number + 1)
-    head = _Head(rows, dialect)
+    head = _Head(rows, dialect, notes)
     rows, start = head.rows, head.first_of_table()
     if dialect.header is False or (dialect.header is None and head.is_data(start)):
         start = head.first_observation(start)
@@ -39,11 +42,13 @@ def find_layout(grid: Grid, dialect: Dialect, notes: list[str]) -> Layout:
             notes.append(
                 f"No header was found, so the columns are V1, V2, ...; see {option('header')}."
             )
-        _note_skipped(rows[:start], notes)
+        head.note_skipped(rows[:start], rows[start:])
+        head.refuse_second_header(start, [])
         return Layout(names or [f"V{j + 1}" for j in range(head.width)], rows[start].number)
-    start, first = head.header_and_data(start)
-    _note_skipped(rows[:start] + rows[start + 1 : first], notes)
-    names = [label(" ".join(cell.split())) for cell in rows[start].cells]
+    header, first = head.header_and_data(start)
+    head.note_skipped([row for row in rows[:first] if row not in header], rows[first:])
+    head.refuse_second_header(first, rows[:first])
+    names = _joined([[label(" ".join(cell.split())) for cell in row.cells] for row in header])
     if len(names) < head.width and head.has_row_names(len(names), first):
         names.insert(0, "")
         notes.append("The header is one name short, so the first column was taken for row names.")
@@ -59,8 +64,8 @@ def find_layout(grid: Grid, dialect: Dialect, notes: list[str]) -> Layout:
 class _Head:
     """The first rows, with the width and the numeric positions of those that hold numbers."""
 
-    def __init__(self, rows: list[Row], dialect: Dialect) -> None:
-        self._na = dialect.na
+    def __init__(self, rows: list[Row], dialect: Dialect, notes: list[str]) -> None:
+        self._na, self._notes, self._kept = dialect.na, notes, dialect.keep_rows
         table = [row for row in rows if any(map(is_quantity, row.cells))] or rows
         widths = Counter(len(row.cells) for row in table)
         self.width = max(widths, key=lambda width: (widths[width], width))
@@ -68,9 +73,9 @@ class _Head:
         self.rows = [row for row in rows if row not in self._comments] or rows
         self._numeric = [j for j in range(self.width) if self._mostly_numbers(table, j)]
         lower = table[len(table) // 2 :]
-        plain = {j for j in self._numeric if any(is_number(_cell(row, j)) for row in lower)}
+        plain = {j for j in self._numeric if any(is_number(cell_of(row, j)) for row in lower)}
         self._with_units = set(self._numeric) - plain
-        self._used = sum(any(_cell(row, j) for row in lower) for j in range(self.width))
+        self._used = sum(any(cell_of(row, j) for row in lower) for j in range(self.width))
 
     def first_of_table(self) -> int:
         """Titles and remarks fill few cells, or too many, or start with a word and a colon."""
@@ -88,37 +93,41 @@ class _Head:
     def is_data(self, start: int) -> bool:
         """Whether that row is an observation. Names may be numbers too, such as ages or doses."""
         row, below = self.rows[start], self.rows[start + 1 :]
-        present = [cell for j in self._numeric if not is_gap(cell := _cell(row, j))]
+        present = [cell for j in self._numeric if not is_gap(cell := cell_of(row, j))]
         if 2 * self._numbers(row) <= len(present) or not present:
             return False
-        filled = [(j, cell) for j, cell in enumerate(row.cells) if not is_gap(cell)]
-        words = [(j, cell) for j, cell in filled if not is_quantity(cell)]
-        if _recurs(words, below):
+        found = Candidate(row, below, self._numeric)
+        if found.recurs:
             return True
-        if any(_HEADING.fullmatch(cell) for _, cell in words):
-            return False
-        outlying = all(_is_outlying(_cell(row, j), below, j) for j in self._numeric)
-        if not (_in_order(row) or outlying):
-            return True
-        if not row.cells[0] or any(
-            j in self._numeric or _unlike(cell, below, j) for j, cell in words
-        ):
+        if any(_HEADING.fullmatch(cell) for _, cell in found.words) and not found.measured:
             return False
         if row.cells == list(map(str, range(self.width))):  # as pandas names its columns
             return False
-        if not (words or outlying or all(cell.isdigit() for cell in present)):
-            return True
-        raise InputError(
-            f"Row {row.number} ({listing(row.cells, 6)}) could be names or data. Say which with "
-            "--header or --no-header (header= in Python)."
-        )
+        like_levels = (found.in_order or found.outlying) and not found.measured
+        if like_levels and not found.odd_label and (found.words or found.outlying or found.whole):
+            raise InputError(
+                f"Row {row.number} ({listing(map(label, row.cells), 6)}) could be names or data. "
+                "Say which with --header or --no-header (header= in Python)."
+            )
+        is_names = found.chance < _NAMES or (like_levels and found.odd_label)
+        if is_names:
+            is_sure = found.odd_label and (found.chance < _NAMES or not row.cells[0])
+        else:
+            is_sure = found.chance >= _DOUBT and not (found.odd_label and found.words)
+        if not is_sure:
+            self._notes.append(
+                f"Warning: row {row.number} ({listing(map(label, row.cells), 6)}) was taken for "
+                f"{'names' if is_names else 'data'}. Say which it is with --header or --no-header "
+                "(header= in Python)."
+            )
+        return not is_names
 
     def first_observation(self, start: int) -> int:
         """Rows of numbers with many gaps fill as few cells as a title does, but are data."""
         below = self.rows[start:]
         for row in reversed(self.rows[:start]):
             if len(row.cells) != self.width or not all(
-                j in self._numeric and is_number(cell) and not _is_outlying(cell, below, j)
+                j in self._numeric and is_number(cell) and not is_outlying(cell, below, j)
                 for j, cell in enumerate(row.cells)
                 if cell
             ):
@@ -126,34 +135,85 @@ class _Head:
             start -= 1
         return start
 
-    def header_and_data(self, start: int) -> tuple[int, int]:
-        """Of the rows above the data, the one that names most columns; and the first of data."""
-        first = start + 1
-        while first < len(self.rows) and self._numeric:
-            row, header = self.rows[first], self.rows[start]
-            values = [_cell(row, j) for j in self._numeric]
-            names, before = (len(set(filter(None, r.cells))) for r in (row, header))
+    def header_and_data(self, start: int) -> tuple[list[Row], int]:
+        """Of the rows above the data, those that name the columns; and the first of data."""
+        header, first = [self.rows[start]], start + 1
+        while (
+            first < len(self.rows) and self._numeric and self.rows[first].number not in self._kept
+        ):
+            row, above, below = self.rows[first], self.rows[first - 1], self.rows[first + 1 :]
+            values = [cell_of(row, j) for j in self._numeric]
+            names, before = (len(set(filter(None, r.cells))) for r in (row, header[0]))
+            spans = len(header) == 1 and above is header[0] and self._spans(above)
+            lines = 1 + sum(cell.count("\n") for cell in above.cells)
             if any(map(starts_like_number, values)):
-                # Under one name for several columns, numbers in order are those columns' levels.
-                if not (
-                    before == 1 < len(self._numeric)
-                    and _in_order(row)
-                    and _HEADING.fullmatch(row.cells[0])
-                ):
+                if not (spans and self._holds_levels(row, below)):
                     break
-                start = first
-            elif _recurs(
-                [(j, c) for j, c in enumerate(row.cells) if not is_gap(c)], self.rows[first + 1 :]
-            ) or (all(is_gap(cell, self._na) for cell in values) and {*row.cells} - {"", "-"}):
+                header.append(row)
+            elif recurs([(j, c) for j, c in enumerate(row.cells) if not is_gap(c)], below):
                 break
-            elif names > before or (
-                names == before and row.number > self.rows[first - 1].number + 1
-            ):
-                start = first  # what came before was a title
+            elif len(header) == 2 and names == 1 and row.cells[0]:
+                header.append(row)  # pandas gives the name of the index a row of its own
+            elif all(is_gap(cell, self._na) for cell in values) and {*row.cells} - {"", "-"}:
+                break
+            elif names > before or (names == before and row.number > above.number + lines):
+                header = [row]  # what came before was a title
             elif len(self._numeric) < 2 and (names > 1 or self._used == 1):
                 break  # one word in the only numeric column may be a typing error
+            elif spans:
+                header.append(row)
             first += 1
-        return start, first
+        return header, first
+
+    def _spans(self, header: Row) -> bool:
+        """Whether one of its names stands over several columns of numbers."""
+        names = [cell_of(header, j) for j in self._numeric if j > 0]
+        return len(header.cells) >= self.width and len(set(filter(None, names))) < len(names)
+
+    def _holds_levels(self, row: Row, below: list[Row]) -> bool:
+        """Whether numbers under such a name are the levels of those columns."""
+        found = Candidate(row, below, self._numeric)
+        if found.recurs or found.measured:
+            return False
+        like_levels = found.chance < _DOUBT or (found.in_order and len(self._numeric) > 2)
+        if not (found.odd_label or like_levels):
+            return False
+        if not (found.odd_label and (like_levels or found.in_order)):
+            self._notes.append(
+                f"Warning: row {row.number} was taken for a second row of names. If it is data, "
+                f"see {option('keep_rows')}."
+            )
+        return True
+
+    def note_skipped(self, rows: list[Row], data: list[Row]) -> None:
+        """A row that has several numbers, or a label like those below, may have been data."""
+        if not rows:
+            return
+        numbers = listing(row.number for row in rows)
+        self._notes.append(f"Skipped as a title or a remark: row {numbers}.")
+        numbered = bool(data) and all(shape(row.cells[0]) == "numbered" for row in data[:5])
+        stem = re.sub("[0-9]+", "0", data[0].cells[0]) if numbered else None
+        for row in rows:
+            is_sibling = re.sub("[0-9]+", "0", row.cells[0]) == stem
+            if len(row.cells) == self.width and (is_sibling or self._numbers(row) > 1):
+                self._notes.append(
+                    f"Warning: row {row.number} ({listing(map(label, row.cells), 6)}) was skipped, "
+                    f"but may belong to the table; see {option('skip')} and --keep-rows."
+                )
+
+    def refuse_second_header(self, first: int, above: list[Row]) -> None:
+        """Lines about a study can look like a small table, above the true one."""
+        seen = [row.cells for row in above]
+        for row, following in pairwise(self.rows[first : first + _PREAMBLE]):
+            values = [cell_of(row, j) for j in self._numeric]
+            is_named = len(set(values)) == len(values) > 1 and row.cells not in seen
+            is_named &= self._numbers(following) > 0
+            if is_named and not any(is_gap(v, self._na) or starts_like_number(v) for v in values):
+                raise InputError(
+                    f"Row {row.number} ({listing(row.cells, 6)}) looks like a header. If the "
+                    f"table starts there, give --skip {row.number - 1} (skip= in Python); or "
+                    "see --skip-rows."
+                )
 
     def has_row_names(self, names: int, first: int) -> bool:
         """Whether the rows start with a distinct name or whole number, which R gives no heading."""
@@ -175,49 +235,23 @@ class _Head:
     def _numbers(self, row: Row) -> int:
         """A cell such as ``30 min`` above plain numbers is a name."""
         tests = {j: is_quantity if j in self._with_units else is_number for j in self._numeric}
-        return sum(test(_cell(row, j)) for j, test in tests.items())
+        return sum(test(cell_of(row, j)) for j, test in tests.items())
 
     def _mostly_numbers(self, rows: list[Row], position: int) -> bool:
-        cells = [cell for row in rows if not is_gap(cell := _cell(row, position), self._na)]
+        cells = [cell for row in rows if not is_gap(cell := cell_of(row, position), self._na)]
         return bool(cells) and 2 * sum(map(is_quantity, cells)) >= len(cells)
 
 
-def _cell(row: Row, position: int) -> str:
-    return row.cells[position] if position < len(row.cells) else ""
-
-
-def _recurs(cells: list[tuple[int, str]], below: list[Row]) -> bool:
-    """Whether one of these cells stands again in its column, as labels do and names do not."""
-    return any(cell == _cell(row, j) for j, cell in cells for row in below)
-
-
-def _values(cells: Iterable[str]) -> list[float]:
-    """Roughly, the numbers that these cells start with."""
-    found = (re.match(r"-?[0-9]+([.,][0-9]+)?", cell) for cell in cells if is_quantity(cell))
-    return [float(match[0].replace(",", ".")) for match in found if match]
-
-
-def _in_order(row: Row) -> bool:
-    """Whether its numbers rise, or fall by equal steps, as the levels of a factor do."""
-    steps = [b - a for a, b in pairwise(_values(row.cells))]
-    return bool(steps) and (min(steps) > 0 or (len(steps) > 1 and min(steps) == max(steps) < 0))
-
-
-def _is_outlying(cell: str, below: list[Row], position: int) -> bool:
-    """Whether a number is far from all those under it, as a year is from measurements."""
-    own, others = _values([cell]), _values(_cell(row, position) for row in below)
-    if not own or len(others) < 3:
-        return False
-    reach = 10 * (max(others) - min(others))
-    return not min(others) - reach <= own[0] <= max(others) + reach
-
-
-def _unlike(word: str, below: list[Row], position: int) -> bool:
-    """Whether the labels below all hold a digit, as ``M01`` does, and this word none."""
-    labels = (_cell(row, position) for row in below)
-    return not re.search("[0-9]", word) and all(re.search("[0-9]", text) for text in labels)
-
-
-def _note_skipped(rows: list[Row], notes: list[str]) -> None:
-    if rows:
-        notes.append(f"Skipped as a title or a remark: row {listing(row.number for row in rows)}.")
+def _joined(header: list[list[str]]) -> list[str]:
+    """One name for each column, from a header of one row or more."""
+    if len(header) == 1:
+        return header[0]
+    upper, lower, *index = header
+    pairs = list(zip_longest(upper, lower, fillvalue=""))
+    levels = list(filter(None, lower))
+    are_names = len(set(levels)) == len(levels) and any(map(is_number, levels))
+    names, spanning = [], ""
+    for top, bottom in pairs:
+        spanning = top or spanning
+        names.append(bottom or top if are_names or not bottom else f"{spanning} {bottom}".strip())
+    return [index[0][0], *names[1:]] if index else names

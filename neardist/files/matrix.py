@@ -1,6 +1,8 @@
-"""A covariance or correlation matrix in a file: full or a triangle, with or without names."""
+"""A covariance or correlation matrix in a file, as papers and programs print one."""
 
 import re
+from collections import Counter
+from typing import NamedTuple
 
 import numpy as np
 import polars as pl
@@ -8,100 +10,199 @@ import polars as pl
 from neardist._checks import finite_array
 from neardist._text import listing
 from neardist._types import Array
+from neardist.data.summary import Summary
 from neardist.errors import InputError
 from . import cells
 from .dialect import Dialect, option
-from .grid import Grid, Row
+from .grid import Grid
+from .matrix_rows import Line, bare, lines_of
+from .matrix_shape import Shape, find_shape, fits_header, title_place
 
-_DASHES = ("-", "--", "\u2013", "\u2014")
+_MEAN = re.compile(r"(?i)m|means?")
+_DEVIATION = re.compile(r"(?i)s\.?d\.?|st(d|andard)?\.? ?(dev(iations?)?\.?)?")
 
 
-def read_matrix(grid: Grid, dialect: Dialect) -> tuple[Array, list[str]]:
-    """The matrix that the grid holds, and the names of its variables."""
-    rows = _with_unit_diagonal([row for row in map(_as_printed, grid.head(None)) if row.cells])
-    start = next((i for i, row in enumerate(rows) if _holds_numbers(row)), None)
-    if start is None:
+class Printed(NamedTuple):
+    """What a table says of a sample. With deviations, correlations have become covariances."""
+
+    matrix: Array
+    names: list[str]
+    mean: Array | None
+    is_correlation: bool
+
+    def summary(self, nobs: int) -> Summary:
+        return Summary(self.matrix, nobs, self.mean, columns=self.names)
+
+
+def read_matrix(grid: Grid, dialect: Dialect, nobs: int, notes: list[str]) -> Printed:
+    """The matrix that the grid holds."""
+    lines = lines_of(grid.head(None))
+    if not any(line.entries for line in lines):
         raise InputError("The file holds no matrix of numbers.")
-    body = [row for row in rows[start:] if _holds_numbers(row)]
-    header = rows[start - 1].cells if start else []
-    parts = None if dialect.header else _parts(body)
-    if parts is None and ((parts := _parts(body[1:])) or dialect.header):
-        header, body = body[0].cells, body[1:]  # names that are numbers
-    if parts is None:
-        raise InputError(
-            f"With {option('nobs')} the file must hold a square matrix or one triangle with its "
-            f"diagonal, but its rows have {listing(len(_filled(row)) for row in body)} entries. "
-            "Leave it out for raw data."
-        )
-    mask, names, entries = parts
-    matrix = np.zeros(mask.shape)
-    matrix[mask] = finite_array("The matrix", _values(body, entries, dialect))
+    shape = find_shape(lines, dialect.header, dialect.diagonal)
+    if shape is None or _lacks_a_row(shape, dialect):
+        shape = _with_absent_row(shape or find_shape(lines, dialect.header, None), lines)
+    values = _values([*shape.body, *shape.margins], dialect)
+    p, rows = len(shape.body), values[: len(shape.body)]
+    matrix = np.zeros((p, p))
+    matrix[shape.mask] = [x for row in rows for x in row[shape.before : len(row) - shape.after]]
     if not (np.triu(matrix, 1).any() and np.tril(matrix, -1).any()):
         matrix = np.where(matrix == 0, matrix.T, matrix)  # a triangle, perhaps filled with zeros
-    return matrix, _names(header, names and list(map(cells.label, names)), len(body))
+    margins = _column_margins(shape, rows)
+    numbered = not any(line.words for line in shape.body) and shape.before > 0
+    names = _names(shape, numbered)
+    margins = margins[numbered:] + [
+        (line.label, np.array(row)) for line, row in zip(shape.margins, values[p:], strict=True)
+    ]
+    if _has_unit_diagonal(shape, matrix, dialect.diagonal, bool(margins), notes):
+        np.fill_diagonal(matrix, 1)
+    is_correlation = dialect.diagonal != "variances" and bool((matrix.diagonal() == 1).all())
+    mean, deviation = _moments([m for m in margins if len(m[1]) == p], nobs, notes)
+    if is_correlation and deviation is not None:
+        notes.append("The correlations were scaled to covariances by the standard deviations.")
+        return Printed(matrix * np.outer(deviation, deviation), names, mean, False)
+    return Printed(matrix, names, mean, is_correlation)
 
 
-def _as_printed(row: Row) -> Row:
-    """Drop the rules and the stars of significance of a table that was printed to be read."""
-    kept = [cell for cell in row.cells if not re.fullmatch(r"[-+=]{4,}|\|", cell)]
-    texts = [re.sub(r"(?<=[0-9])\*+$", "", cell) for cell in kept]
-    words = (text.split() if all(map(cells.is_number, text.split())) else [text] for text in texts)
-    return Row(row.number, [word for some in words for word in some])
+def _titles(shape: Shape) -> list[str]:
+    return [cells.label(cell) for cell in shape.header if cell]
 
 
-def _with_unit_diagonal(rows: list[Row]) -> list[Row]:
-    """Journals print a dash for each 1 of a correlation matrix, starting the first row with it."""
-    places = [(r, next((j for j, c in enumerate(r.cells) if c in _DASHES), None)) for r in rows]
-    dashed = [(row, j) for row, j in places if j is not None]
-    if len(dashed) > 1 and not any(map(cells.is_number, dashed[0][0].cells[1 : dashed[0][1]])):
-        named = dashed[0][1]
-        for i, (row, j) in enumerate(dashed):
-            if j in (named, named + i):  # an upper triangle, or a lower one
-                row.cells[j] = "1"
-    return rows
+def _lacks_a_row(shape: Shape, dialect: Dialect) -> bool:
+    """Whether the names show that a triangle's diagonal is in truth the one next to it."""
+    if not shape.has_diagonal or shape.mask.all() or dialect.diagonal or shape.is_marked:
+        return False
+    titles, names = _titles(shape), [line.label for line in shape.body]
+    if not any(names):
+        return len(titles) == len(names) + 1 and not shape.before
+    if shape.mask[-1, 0]:
+        shifted = names[-1] not in titles and names[-2:-1] == titles[-1:]
+        has_one = any(re.match(r"\(?1\b", title) for title in titles)
+        return shifted or (has_one and bool(re.match(r"\(?2\b", names[0])))
+    return names[-1] in titles[:-1] and titles[-1] not in names
 
 
-def _names(header: list[str], names: list[str] | None, p: int) -> list[str]:
-    """The variables' names, if the header and the rows do not contradict the matrix's shape."""
-    titles = [cells.label(cell) for cell in header if cell]
-    pairs = zip(names, titles[-p:], strict=True) if names and len(titles) >= p else ()
-    if names and any(a != b and a in titles for a, b in pairs):
+def _with_absent_row(shape: Shape | None, lines: list[Line]) -> Shape:
+    """A triangle without its diagonal, whose one empty row was not printed."""
+    if shape is None or shape.mask.all() or not shape.has_diagonal:
+        counts = listing(len(line.entries) for line in lines if line.entries)
+        raise InputError(
+            f"With {option('nobs')} the file must hold a square matrix or one triangle, but its "
+            f"rows have {counts} entries. Leave it out for raw data."
+        )
+    p, titles = len(shape.body) + 1, _titles(shape)
+    lower = np.tri(p, k=-1, dtype=bool)
+    if shape.before or shape.after or np.abs(shape.rough()[shape.mask]).max() > 1:
+        raise InputError(
+            "The triangle lacks a row, so it is without its diagonal. Only one of correlations "
+            f"can be read so: add the diagonal, or see {option('diagonal')}."
+        )
+    named = bool(shape.body[0].words) and len(titles) >= p - 1
+    if shape.mask[-1, 0]:
+        covered = shape.body[-1].label in titles
+        words = [titles[max(len(titles) - p + (not covered), 0)]] if named else []
+        return shape._replace(body=[Line(0, [], words, [], []), *shape.body], mask=lower)
+    last = Line(0, [], titles[-1:] if named else [], [], [])
+    return shape._replace(body=[*shape.body, last], mask=lower.T)
+
+
+def _has_unit_diagonal(
+    shape: Shape, matrix: Array, said: str | None, has_margins: bool, notes: list[str]
+) -> bool:
+    """Whether to put ones on the diagonal, which is absent or holds reliabilities."""
+    if said:
+        return said != "variances"
+    diagonal, see = matrix.diagonal(), option("diagonal")
+    unplaced = (shape.before or shape.after) and has_margins and not fits_header(shape)
+    if unplaced and not shape.is_marked:
+        notes.append(f"Warning: it is not clear where the matrix's diagonal is; see {see}.")
+    if not shape.has_diagonal or shape.is_marked:
+        if not (diagonal == 1).all():
+            notes.append("The entries were taken for correlations, with ones on the diagonal.")
+        return True
+    if np.abs(matrix).max() > 1 or len(matrix) < 2:
+        return False
+    # Journals drop the leading zero only of numbers that cannot exceed 1.
+    is_bounded = all(re.match(r"[-\u2212]?[.,]", e) for x in shape.body for e in shape.inner(x))
+    if diagonal.min() >= 0.5:  # lower reliabilities are seldom published
+        taken, other = ("reliabilities", "variances") if is_bounded else ("variances", "ones")
+        notes.append(
+            f"Warning: the diagonal could hold variances, or reliabilities among correlations, and "
+            f"was taken for {taken}. If not, say {other!r} with {see}."
+        )
+        return is_bounded
+    if not shape.mask.all() and title_place(shape) is None:
+        notes.append(
+            "Warning: the triangle was taken for covariances with their diagonal. If it holds "
+            f"correlations without it, say 'absent' with {see}."
+        )
+    return False
+
+
+def _column_margins(shape: Shape, rows: list[list[float]]) -> list[tuple[str, Array]]:
+    """The columns beside the matrix, each with its title."""
+    titles, place = shape.header, title_place(shape)
+    before = [cell for cell in titles[:place] if cell] if place is not None else []
+    before = [""] * shape.before + before
+    after = [""] * shape.after + [cell for cell in titles if cell]
+    margins = [(before[j - shape.before], j) for j in range(shape.before)]
+    margins += [(after[j], j) for j in range(-shape.after, 0)]
+    return [(title, np.array([row[j] for row in rows])) for title, j in margins]
+
+
+def _moments(
+    margins: list[tuple[str, Array]], nobs: int, notes: list[str]
+) -> tuple[Array | None, Array | None]:
+    """The means and deviations: by their usual symbols, or else as the first two margins."""
+    found = []
+    for title, values in margins:
+        is_count = (values % 1 == 0).all() and values.min() > 1 and title.lower() == "n"
+        if not (is_count or (values == nobs).all()):
+            found.append((title, values))
+        elif (values != nobs).any():
+            counts = listing(dict.fromkeys(values.astype(int).tolist()))
+            notes.append(f"Warning: the file gives N = {counts}, and {option('nobs')} {nobs}.")
+    mean = next((values for title, values in found if _MEAN.fullmatch(title)), None)
+    deviation = next((values for title, values in found if _DEVIATION.fullmatch(title)), None)
+    if len(found) > 1 and (mean is None or deviation is None) and found[1][1].min() > 0:
+        (first, means), (second, deviations) = found[:2]
+        if (mean is None or mean is means) and (deviation is None or deviation is deviations):
+            notes.append(
+                f"Warning: {first!r} was taken for the means and {second!r} for the standard "
+                f"deviations. Title them M and SD, or see {option('skip_rows')}."
+            )
+            mean, deviation = means, deviations
+    if unused := [repr(t) for t, values in found if values is not mean and values is not deviation]:
+        notes.append(f"Not used, beside the matrix: {listing(unused)}.")
+    if deviation is not None and deviation.min() <= 0:
+        raise InputError(f"A standard deviation is {deviation.min():g}: each must be positive.")
+    return mean, deviation
+
+
+def _names(shape: Shape, numbered: bool) -> list[str]:
+    """The variables' names, if the header and the rows do not contradict each other."""
+    p, titles = len(shape.body), _titles(shape)
+    titles = titles[: len(titles) - shape.after][-p:]
+    if numbered:
+        names = [cells.label(line.entries[0]) for line in shape.body]
+    else:
+        # What every row says, such as CORR or Pearson Correlation, is no part of a name.
+        uses = Counter(word for line in shape.body for word in set(line.words))
+        own = ([w for w in x.words if uses[w] < p] or x.words for x in shape.body)
+        names = [re.sub(r"^\(?[0-9]+[.)]\s+", "", cells.label(" ".join(words))) for words in own]
+    if not all(names):
+        return titles if len(titles) == p else [f"V{j + 1}" for j in range(p)]
+    if shape.has_diagonal and sorted(titles) == sorted(names) and titles != names:
         raise InputError(
             f"The matrix names its rows {listing(names)} and its columns {listing(titles)}. They "
-            "must be in one order, and a triangle must hold its diagonal."
+            "must be in one order."
         )
-    if not names and len(titles) == p + 1:
-        raise InputError(f"The matrix has {p} rows under {p + 1} names: is its diagonal missing?")
-    return names or (titles if len(titles) == p else [f"V{j + 1}" for j in range(p)])
+    return names
 
 
-def _parts(rows: list[Row]) -> tuple[Array, list[str] | None, list[list[str]]] | None:
-    """Where the entries belong, the rows' names if they have any, and the entries."""
-    p, filled = len(rows), [_filled(row) for row in rows]
-    lengths = np.array([len(row) for row in filled])
-    if 0 < p <= lengths.max(initial=0):
-        for mask in (np.ones((p, p), dtype=bool), np.tri(p, dtype=bool), np.tri(p, dtype=bool).T):
-            if (lengths == mask.sum(axis=1)).all():
-                return mask, None, filled
-            if (lengths == mask.sum(axis=1) + 1).all():
-                return mask, [row[0] for row in filled], [row[1:] for row in filled]
-    return None
-
-
-def _filled(row: Row) -> list[str]:
-    """The cells that are not gaps; a row's name stays, whatever it is."""
-    present = [cell for cell in row.cells if cell]
-    name = present[:1] if present[0].isalpha() and present[0] != "NA" else []
-    return name + [cell for cell in present[len(name) :] if not cells.is_gap(cell)]
-
-
-def _holds_numbers(row: Row) -> bool:
-    filled = _filled(row)
-    return bool(filled) and 2 * sum(map(cells.is_number, filled)) >= len(filled)
-
-
-def _values(rows: list[Row], entries: list[list[str]], dialect: Dialect) -> list[float]:
-    text = pl.Series([cell for row in entries for cell in row], dtype=pl.String)
+def _values(lines: list[Line], dialect: Dialect) -> list[list[float]]:
+    """The entries of each line, all in one decimal convention."""
+    text = pl.Series([bare(entry) for line in lines for entry in line.entries], dtype=pl.String)
     point, comma = (cells.numbers(text, mark).fill_nan(None) for mark in ".,")
     both = point.null_count() == comma.null_count() == 0
     if both and dialect.decimal is None and text.str.contains(",").any():
@@ -112,7 +213,7 @@ def _values(rows: list[Row], entries: list[list[str]], dialect: Dialect) -> list
     values = comma if (dialect.decimal or likely) == "," else point
     if values.null_count():
         index = values.is_null().arg_true()[0]
-        owned = zip(rows, entries, strict=True)
-        row, entry = [(row.number, j + 1) for row, own in owned for j in range(len(own))][index]
+        row, entry = [(x.number, j + 1) for x in lines for j in range(len(x.entries))][index]
         raise InputError(f"Row {row}, entry {entry}: {text[index]!r} is not a number.")
-    return values.to_list()
+    ends = np.cumsum([len(line.entries) for line in lines])
+    return [row.tolist() for row in np.split(finite_array("The matrix", values), ends[:-1])]

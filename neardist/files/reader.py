@@ -5,6 +5,7 @@ from collections.abc import Iterable
 from typing import IO, TYPE_CHECKING, TypeAlias, TypedDict, Unpack, overload
 
 from neardist._checks import as_list
+from neardist._text import printable
 from neardist.data.summary import Summary
 
 if TYPE_CHECKING:
@@ -23,6 +24,9 @@ class _Reading(TypedDict, total=False):
     na: Iterable[str]
     keep: Iterable[str]
     skip: int
+    skip_rows: Iterable[int]
+    keep_rows: Iterable[int]
+    diagonal: str | None
 
 
 @overload
@@ -42,12 +46,15 @@ def read_table(
     na: Iterable[str] = (),
     keep: Iterable[str] = (),
     skip: int = 0,
+    skip_rows: Iterable[int] = (),
+    keep_rows: Iterable[int] = (),
+    diagonal: str | None = None,
 ) -> "pl.DataFrame | Summary":
-    """Read a text table, a workbook, or an SPSS or Stata file, as people really save them.
+    """Read a text table, a workbook, or a Parquet, Feather, SPSS, Stata or SAS file.
 
     Whatever is not given is found from the content; where that leaves a real doubt, the
     `InputError` names the option that settles it. What was skipped or assumed is logged at the
-    ``INFO`` level, to the logger ``"neardist"``.
+    ``INFO`` level to the logger ``"neardist"``, and what may be wrong at ``WARNING``.
 
     Args:
         source: A path, ``"-"`` for standard input, or an open file.
@@ -61,6 +68,10 @@ def read_table(
         na: Further spellings or codes of a missing value, such as ``"-999"``.
         keep: Labels that only look like a missing value, such as ``"NA"`` for North America.
         skip: How many lines above the table to pass over.
+        skip_rows: Numbers of further rows to pass over, as an editor shows them.
+        keep_rows: Numbers of rows that are observations, even if they look like summaries.
+        diagonal: What a matrix has there: ``"variances"``; ``"ones"``, whatever is printed; or
+            ``"absent"``, for correlations without it.
 
     Returns:
         A polars data frame with null for a gap, which every test takes; with `nobs`, a `Summary`.
@@ -79,13 +90,15 @@ def read_table(
 
     notes: list[str] = []
     gaps, labels = (tuple(map(str, as_list(given))) for given in (na, keep))
-    dialect = Dialect(sheet, encoding, delimiter, decimal, header, gaps, labels, skip)
-    with opened(source, dialect, notes, as_numbers=lambda _: False) as grid:
+    skipped, kept = (frozenset(as_list(given)) for given in (skip_rows, keep_rows))
+    form = sheet, encoding, delimiter, decimal, header
+    dialect = Dialect(*form, gaps, labels, skip, skipped, kept, diagonal)
+    with opened(source, dialect, notes) as grid:
         if nobs is not None:
-            matrix, names = read_matrix(grid, dialect)
-            table: pl.DataFrame | Summary = Summary(matrix, nobs, columns=names)
+            table: pl.DataFrame | Summary = read_matrix(grid, dialect, nobs, notes).summary(nobs)
         else:
             table = TableReader(grid, dialect, notes).frame(map(str, as_list(text)))
     for note in notes:
-        logging.getLogger("neardist").info(note)
+        level = logging.WARNING if note.startswith("Warning") else logging.INFO
+        logging.getLogger("neardist").log(level, printable(note))
     return table

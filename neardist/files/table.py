@@ -1,18 +1,24 @@
 """`TableReader`: chunks of text cells become chunks of named, typed columns."""
 
-from collections.abc import Iterable, Iterator, Sequence
-from itertools import chain
+from collections.abc import Iterable, Iterator
+from itertools import chain, pairwise
 
+import numpy as np
 import polars as pl
 
-from neardist._text import listing
+from neardist._text import RowList
+from neardist.data.far import FarValues, stray_codes
 from neardist.errors import InputError
-from . import cells
 from .column import Column, Habits
 from .dialect import Dialect
-from .grid import Chunk, Grid
+from .grid import Chunk, Declared, Grid
 from .layout import find_layout
-from .remarks import observations
+from .names import find_column
+from .remarks import without_remarks
+from .summaries import Summaries
+
+_SQUARE = 50  # rows that show whether a table is a matrix
+_DELIMITERS = {"\t": "tabs", " ": "blanks", ",": "commas", ";": "semicolons"}
 
 
 class TableReader:
@@ -20,25 +26,29 @@ class TableReader:
 
     Attributes:
         columns: The columns by name. A header's blank above row names becomes ``"row"``.
-        single: The names of those that the file stores in single precision.
+        weight: The column that the file says weights its rows.
         notes: What was assumed or passed over.
     """
 
     def __init__(self, grid: Grid, dialect: Dialect, notes: list[str]) -> None:
-        self.notes, self._grid, self._habits = notes, grid, Habits(dialect, grid.delimiter)
+        self.notes, self.dialect, self.weight = notes, dialect, grid.weight
+        self._grid, self._habits = grid, Habits(dialect, grid.delimiter)
         headers, first = find_layout(grid, dialect, notes)
-        chunks = (chunk for chunk in grid.chunks(first, len(headers)) if len(chunk.numbers))
+        chunks = grid.chunks(first, len(headers))
+        if skipped := sorted(dialect.skip_rows):
+            chunks = (chunk.where(~chunk.numbers.is_in(skipped)) for chunk in chunks)
+        chunks = (chunk for chunk in chunks if len(chunk.numbers))
         if (start := next(chunks, None)) is None:
             raise InputError("The file has a header but no rows of data.")
         self._chunks: Iterator[Chunk] = chain([start], chunks)
+        self._start = Chunk(start.cells.head(_SQUARE), start.numbers.head(_SQUARE))
         self.columns: dict[str, Column] = {}
         for position, header in enumerate(headers):
             name = self._unique(header or (f"V{position + 1}" if self.columns else "row"))
-            key, is_label = str(position), header in grid.labelled
-            column = Column(name, key, start.cells[key], self._habits, is_label)
+            key, declared = str(position), grid.declared.get(header, Declared())
+            column = Column(name, key, start.cells[key], self._habits, declared)
             if header or len(column.sample):
                 self.columns[name] = column
-        self.single = grid.single
 
     def _unique(self, header: str) -> str:
         name, copy = header, 1
@@ -51,45 +61,83 @@ class TableReader:
     def find(self, typed: str) -> str:
         return find_column(list(self.columns), typed)
 
+    def form(self) -> str:
+        """How the cells were told apart and read, in words."""
+        if (delimiter := self._grid.delimiter) is None:
+            return self._grid.form
+        marks = {column.likely_decimal for column in self.columns.values() if column.numeric}
+        decimals = " and decimal commas" if "," in marks else ""
+        return f"text, with {_DELIMITERS.get(delimiter, repr(delimiter))} between cells{decimals}"
+
+    def is_symmetric(self, names: list[str]) -> bool:
+        """Whether the first rows of these columns could be a matrix, or one triangle of it."""
+        size = min(len(names), len(self._start.numbers))
+        rows = np.array([self.columns[n].rough_numbers(self._start)[:size] for n in names[:size]])
+        filled = (rows != 0) & (rows.T != 0) & ~np.isnan(rows + rows.T)
+        return bool(np.allclose(rows[filled], rows.T[filled], rtol=0.05, atol=0))
+
     def chunks(self, numbers: Iterable[str]) -> Iterator[Chunk]:
         """The rows of data, of which these columns will be read as numbers and others as labels."""
         wanted, columns = [self.columns[name] for name in numbers], list(self.columns.values())
-        for chunk in self._chunks:
-            yield observations(chunk, columns, self.notes)
+        summaries, remarks = Summaries(columns, wanted, self.dialect.keep_rows), RowList()
+        self._grid.numeric = {column.key: column.decimal() for column in wanted}
+        for chunk, following in pairwise(chain(self._chunks, [None])):
+            assert chunk is not None
+            chunk, skipped = without_remarks(chunk, columns)
+            remarks.extend(skipped)
+            yield summaries.removed(chunk, is_last=following is None)
             self._grid.numeric = {column.key: column.decimal() for column in wanted}
+        if remarks:
+            self.notes.append(f"Skipped as a remark or a repeated header: row {remarks}.")
+        self.notes += summaries.notes()
 
     def frame(self, text: Iterable[str]) -> pl.DataFrame:
         """The whole table. Columns of whole numbers become integers, to serve as labels."""
         labels = set(map(self.find, text))
         numeric = {name for name, column in self.columns.items() if column.numeric} - labels
-        parts, rows = [], []
+        parts, rows, far = [], [], FarValues(self.dialect.keep_rows)
         for chunk in self.chunks(numeric):
             columns = self.columns.values()
             series = (c.numbers(chunk) if c.name in numeric else c.labels(chunk) for c in columns)
             parts.append(pl.DataFrame(list(series)))
             rows.append(chunk.numbers)
+            far.look(parts[-1].select(pl.selectors.float()), chunk.numbers)
         frame = pl.concat(parts, rechunk=False)
         for name, column in self.columns.items():
             if not len(column.sample):  # empty at first, so it can only be judged now
-                late = Column(name, name, frame[name], self._habits, name in labels)
+                late = Column(name, name, frame[name], self._habits, Declared(name in labels))
                 if late.numeric:
                     frame = frame.with_columns(late.numbers(Chunk(frame, pl.concat(rows))))
+        self.notes += far.warnings() + self.doubts(self.columns, numeric)
+        self.notes += [
+            f"Warning: column {name!r} was read as the labels of its codes, but may be a rating."
+            for name, column in self.columns.items()
+            if column.declared.guessed and not column.numeric and name not in labels
+        ]
+        if self.weight:
+            self.notes.append(
+                f"Warning: the file weights its rows by {self.weight!r}. The tests count each row "
+                "once, and take that column for a variable unless columns= leaves it out."
+            )
         return pl.DataFrame([self._narrowed(column) for column in frame])
+
+    def doubts(self, names: Iterable[str], numbers: Iterable[str]) -> list[str]:
+        """Warnings about the columns that have been read, of which these were read as numbers."""
+        found = [doubt for name in names for doubt in self.columns[name].doubts.values()]
+        for column in map(self.columns.__getitem__, numbers):
+            labels = column.declared.labels
+            for code in stray_codes(column.first_numbers(), labels) if labels else ():
+                if not {f"{code:g}", labels[code]} & set(self.dialect.na):
+                    found.append(
+                        f"Warning: in column {column.name!r}, the code {code:g} means "
+                        f"{labels[code]!r} and was used as a number. If it is a gap, give "
+                        f"--na {code:g} (na= in Python)."
+                    )
+        return found
 
     def _narrowed(self, column: pl.Series) -> pl.Series:
         if column.dtype != pl.Float64:
             return column
         if ((column == column.round()) & (column.abs() < 2**53)).all():
             return column.cast(pl.Int64)
-        return column.cast(pl.Float32) if column.name in self.single else column
-
-
-def find_column(names: Sequence[str], typed: str) -> str:
-    """The column that a user means, whatever its letter case."""
-    wanted = " ".join(cells.tidy(typed).split())
-    matches = [name for name in names if name == wanted]
-    matches = matches or [name for name in names if name.casefold() == wanted.casefold()]
-    if len(matches) != 1:
-        problem = "could mean any of" if matches else "is not a column; the columns are"
-        raise InputError(f"{typed!r} {problem} {listing(map(repr, matches or names), 30)}.")
-    return matches[0]
+        return column.cast(pl.Float32) if self.columns[column.name].declared.single else column

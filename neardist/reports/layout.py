@@ -3,13 +3,13 @@
 import csv
 import io
 import re
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import singledispatch
 from typing import TypeAlias
 
 from neardist._records import Displayed, as_text
-from neardist._text import aligned
+from neardist._text import aligned, printable
 
 Rows: TypeAlias = Sequence[Sequence[object]]
 """A table, its heading first. None is an empty cell."""
@@ -43,9 +43,10 @@ class Report:
         if self.table:
             cells = [["-" if cell is None else str(cell) for cell in row] for row in self.table]
             lines += ["", *aligned(cells)] if self.title or lines else aligned(cells)
-        lines += self.notes
+        lines += map(printable, self.notes)
         indent = "  " if self.title and self.facts else ""
-        own = "\n".join([*self.title, *(f"{indent}{line}".rstrip() for line in lines)])
+        title = map(printable, self.title)
+        own = "\n".join([*title, *(f"{indent}{line}".rstrip() for line in lines)])
         return "\n\n".join(filter(None, [own, *(section.text() for section in self.sections)]))
 
 
@@ -76,8 +77,9 @@ def report_of(record: object) -> Report:
 
 @singledispatch
 def sheet_of(record: object, digits: int) -> Sheet:
-    """By default, the table of the record's report."""
-    return Sheet(report_of(record).table)
+    """By default, the table and the notes of the record's report."""
+    report = report_of(record)
+    return Sheet(report.table, report.notes)
 
 
 @as_text.register
@@ -85,9 +87,9 @@ def _as_text(record: Displayed) -> str:
     return report_of(record).text()
 
 
-def printable(text: str) -> str:
-    """Spell out control characters, which a terminal would obey."""
-    return re.sub(r"[\x00-\x09\x0b-\x1f\x7f-\x9f]", lambda match: repr(match[0])[1:-1], text)
+def marked(notes: Iterable[str]) -> list[str]:
+    """Each as a line of a report."""
+    return [note if note.startswith("Warning") else f"Note: {note}" for note in notes]
 
 
 def _csv_cell(value: object) -> str:

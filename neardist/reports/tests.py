@@ -17,7 +17,7 @@ from neardist.inference.other_tests.vector_variance import VectorVarianceResult,
 from neardist.inference.repeated_measures.contrasts import Epsilons
 from neardist.inference.repeated_measures.mauchly import ByTerm, MauchlyResult
 from neardist.inference.result import Result
-from .layout import Report, Rows, Sheet, report_of, sheet_of
+from .layout import Report, Rows, Sheet, marked, report_of, sheet_of
 
 _STEPS_SHOWN = 20
 _TEXTBOOK = {
@@ -46,8 +46,7 @@ def _test(result: Result, symbol: str = "") -> Report:
             method += f", standard error {result.standard_error:.2g}"
         facts.append(("Statistic", f"{symbol}{result.statistic:.6g}{freedom}"))
         facts.append(("p-value", f"p = {probability_text(result.log_pvalue)} ({method})"))
-    notes = [note if note.startswith("Warning") else f"Note: {note}" for note in result.notes]
-    return Report([result.name], facts, notes=notes)
+    return Report([result.name], facts, notes=marked(result.notes))
 
 
 def _rows_used(result: Result) -> str:
@@ -131,7 +130,7 @@ def _by_term(results: ByTerm[Result | Epsilons]) -> Report:
 def epsilon_table(terms: Mapping[str, Epsilons], samples: AnySamples) -> Report:
     rows = [[term, *(f"{value:.6f}" for value in values)] for term, values in terms.items()]
     dropped = [f"{samples.omitted} incomplete subjects were dropped."] if samples.omitted else []
-    notes = [f"Note: {note}" for note in (*dropped, *samples.notes)]
+    notes = marked([*dropped, *samples.notes])
     heading = ["term", "Greenhouse-Geisser", "Huynh-Feldt", "lower bound"]
     return Report(table=[heading, *rows], notes=notes)
 

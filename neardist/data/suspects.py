@@ -1,0 +1,117 @@
+"""Columns of numbers that may be no measurements: identifiers, codes, and results of formulas."""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from neardist._text import listing
+from neardist._types import Array
+from .digits import column_digits
+
+_CHANCE = 1e-4  # that measurements fall into a pattern; a table has many columns
+_LONGEST_PERIOD = 100
+_MOST_COMBINED = 300  # columns; the work grows with the cube of their number
+
+
+def unmeasured(columns: Mapping[str, Array], *, alike: bool) -> dict[str, str]:
+    """What each suspect column looks like. `alike` says that all should be on one scale."""
+    if len(columns) < 2:
+        return {}
+    levels = {name: len(np.unique(values)) for name, values in columns.items()}
+    whole = {name for name, values in columns.items() if (values % 1 == 0).all()}
+    usual = float(np.median(list(levels.values())))
+    found = {}
+    for position, (name, values) in enumerate(columns.items()):
+        if name not in whole or levels[name] < 2:
+            continue
+        others = [other for key, other in columns.items() if key != name]
+        richest = max(count for key, count in levels.items() if key != name)
+        fractional = len(whole) < len(columns)
+        if _is_planned(values, levels[name]):
+            found[name] = "follows a fixed pattern, as a counter or the levels of a factor do"
+        elif _is_code(values, levels[name], richest if fractional else usual, fractional):
+            found[name] = f"holds only {listing(np.unique(values).astype(int))}, like a code"
+        elif levels[name] == len(values) and _is_identifier(values, others, position < 2, alike):
+            found[name] = "looks like an identifier"
+    return found
+
+
+def _is_planned(values: Array, levels: int) -> bool:
+    """Whether whole numbers repeat, count up anew, or come in equal runs, beyond any chance."""
+    size, steps = len(values), np.diff(values)
+    if levels == size:
+        return False
+    _, counts = np.unique(values, return_counts=True)
+    agreement = float(((counts / size) ** 2).sum())  # the chance that two values are equal
+    periods = range(2, min(size // 2, _LONGEST_PERIOD) + 1)
+    starts = (k for k in periods if values[k] == values[0])
+    foretold = next((size - k for k in starts if (values[k:] == values[:-k]).all()), 0)
+    if ((steps == 1) | (values[1:] == values.min())).all() and 2 * (steps == 1).sum() > size:
+        foretold = max(foretold, int((steps == 1).sum()))
+    if np.count_nonzero(steps) == levels - 1 and np.ptp(counts[:-1]) == 0 < counts[0] - 1:
+        foretold = max(foretold, size - levels if counts[-1] <= counts[0] else 0)
+    return bool(agreement**foretold < _CHANCE)
+
+
+def _is_code(values: Array, levels: int, others: float, fractional: bool) -> bool:
+    """A few numbers, each several times, beside columns that take many more values."""
+    low, high = values.min(), values.max()
+    if len(values) < 3 * levels:
+        return False
+    if levels == 2 and low in (0, 1) and high == low + 1 and len(values) >= 12 and others >= 4:
+        # Rare counts are mostly 0 and 1 as well, but then the others are counts too.
+        return fractional or min(np.mean(values == low), np.mean(values == high)) >= 0.25
+    # Five values or more are as likely a rating.
+    consecutive = levels <= 4 and high - low == levels - 1 and (low in (0, 1) or low > 1900)
+    in_blocks = np.count_nonzero(np.diff(values)) == levels - 1 <= 8
+    return (consecutive or levels == 2 or in_blocks) and others >= max(
+        3 * levels, 12 - 6 * fractional
+    )
+
+
+def _is_identifier(values: Array, others: list[Array], leads: bool, alike: bool) -> bool:
+    """Distinct whole numbers that rise, or are long, or are on another scale than all the rest."""
+    size, low, high = len(values), values.min(), values.max()
+    steps = np.diff(values)
+    if size < 3 or low < 0:
+        return False
+    if (steps == 1).all() and low <= 1 and size > 3:
+        return True
+    # A table may be sorted by one of its measurements, which then resembles the others.
+    apart = all(len(o) and not o.min() <= np.median(values) <= o.max() for o in others)
+    finer = all((other % 1).any() for other in others)
+    if (steps > 0).all() and leads and (finer or (steps == 1).all()) and size >= 5 - 2 * (low <= 1):
+        return size >= 6 or bool((steps == 1).all()) or (apart and alike)
+    if (steps > 0).all() and leads and size >= 8:
+        return apart
+    is_long = low >= 10**4 and high < 10 * low
+    unlike = apart and (finer or low > 10 * max(other.max(initial=0) for other in others))
+    return leads and size >= 5 and unlike and (is_long or (alike and len(others) > 1))
+
+
+def combination(rows: Array, names: list[str]) -> tuple[str, list[str]] | None:
+    """A column that others determine up to the rounding of their digits, and those others.
+
+    Its residual on the others must be no more than rounding would leave, and far less than that of
+    any two measurements, whose correlation is taken to stay under 0.98.
+    """
+    size, p = rows.shape
+    if not 1 < p <= min(size - 2, _MOST_COMBINED):
+        return None
+    with np.errstate(all="ignore"):
+        spread = rows.std(axis=0, ddof=1)
+        scores = (rows - rows.mean(axis=0)) / spread
+    if not np.isfinite(scores).all():
+        return None
+    precision = np.linalg.inv(scores.T @ scores / (size - 1) + 1e-12 * np.eye(p))
+    weights = precision / precision.diagonal()[:, None]  # row j: those of column j's residual
+    residual = np.sqrt((size - 1) / (size - p) / precision.diagonal())
+    rounding = np.sqrt(weights**2 @ (column_digits(rows) / spread) ** 2 / 12)
+    # Any of the columns could have been the one; 1.5 allows for the residual's sampling error.
+    unlikely = (size - p) * np.log(residual / 0.2) < np.log(_CHANCE / p)
+    found = np.flatnonzero((residual < np.minimum(1.5 * rounding + 1e-5, 0.1)) & unlikely)
+    if not len(found):
+        return None
+    last = int(found[-1])  # a formula usually stands to the right of its terms
+    terms = np.flatnonzero(np.abs(weights[last]) > 3 * residual[last])
+    return names[last], [names[j] for j in terms if j != last]

@@ -1,0 +1,264 @@
+"""Rows that sum up others: totals, means, deviations and extremes, in any language and place.
+
+The numbers decide, never the label. A block of rows is skipped if they equal statistics of a run
+of other rows, and the chance of that for observations is small. Looking different from the other
+rows, or following an empty one, only adds to that evidence.
+"""
+
+from collections import Counter, defaultdict
+from collections.abc import Collection, Iterator
+from typing import NamedTuple
+
+import numpy as np
+import polars as pl
+
+from neardist._text import RowList, listing
+from neardist._types import Array
+from neardist.data.counters import row_counters
+from . import cells
+from .column import Column
+from .dialect import option
+from .grid import Chunk
+from .runs import Run
+
+_WITNESSES = 6  # columns that are compared; more would add time, and hardly any certainty
+_BLOCK = 12  # the most summaries in a row
+_PAGE = 500  # rows whose looks are compared with one another
+_MISSES = 100  # fruitless tries in a chunk, beside those at its end
+_RARE = 0.02  # the chance that an observation looks different from all the others
+_LIKELY = 3e-4  # a chance under which rows are skipped, with a warning
+_CERTAIN = 1e-6  # and one under which rows that look different need no warning
+
+
+class _Block(NamedTuple):
+    start: int
+    stop: int
+    statistics: list[str]
+    chance: float
+    sure: bool
+
+
+class Summaries:
+    """Takes the summaries out of a table's chunks, and remembers the runs that span them."""
+
+    def __init__(self, columns: list[Column], wanted: list[Column], kept: Collection[int]) -> None:
+        numeric = dict.fromkeys(c for c in [*wanted, *columns] if c.numeric)
+        first = {column: column.first_numbers() for column in list(numeric)[: 2 * _WITNESSES]}
+        counters = row_counters({c.name: values for c, values in first.items()}, columns[0].name)
+        measured = [column for column in first if column.name not in counters]
+        # Columns of few values are often codes, which a summary leaves empty or repeats.
+        measured.sort(key=lambda column: len(np.unique(first[column])) < 4)
+        self.witnesses = measured[:_WITNESSES]
+        self.labels = [column for column in columns if not column.numeric][:3]
+        self.labels += [column for column in columns[:2] if column.numeric]
+        self.kept = kept
+        self.whole = self.section = Run.of(np.empty((0, len(self.witnesses))))
+        self._rows: dict[str, RowList] = defaultdict(RowList)
+        self._statistics: dict[str, dict[str, None]] = defaultdict(dict)
+
+    def removed(self, chunk: Chunk, *, is_last: bool) -> Chunk:
+        if not (self.witnesses and len(chunk.numbers)):
+            return chunk
+        dropped: list[int] = []
+        with np.errstate(all="ignore"):
+            for block in _Search(self, chunk, is_last).blocks():
+                verdict = "kept"
+                if block.chance < _LIKELY:
+                    verdict = "sure" if block.sure else "likely"
+                    dropped += range(block.start, block.stop)
+                self._rows[verdict].extend(chunk.numbers[block.start : block.stop].to_list())
+                self._statistics[verdict] |= dict.fromkeys(block.statistics)
+        return chunk.without(dropped)
+
+    def notes(self) -> list[str]:
+        wording = {
+            "sure": "Skipped as a total or a summary: row {rows} ({what} of other rows).",
+            "likely": "Warning: row {rows} was skipped as a summary ({what} of other rows). To use "
+            f"a row as data, see {option('keep_rows')}.",
+            "kept": "Warning: row {rows} was used, but could be a summary ({what} of other rows). "
+            f"Say which with {option('skip_rows')} or --keep-rows.",
+        }
+        return [
+            wording[verdict].format(rows=rows, what=listing(self._statistics[verdict]))
+            for verdict, rows in self._rows.items()
+        ]
+
+
+class _Search:
+    """One pass down a chunk. The rows above `_done` have been added to the table's runs."""
+
+    def __init__(self, table: Summaries, chunk: Chunk, is_last: bool) -> None:
+        self._table, self._chunk, self._is_last = table, chunk, is_last
+        self._values = np.array([column.rough_numbers(chunk) for column in table.witnesses]).T
+        self._size, self._done = len(self._values), 0
+        self._is_whole = is_last and table.whole.size == 0
+        self._numbers = chunk.numbers.to_numpy()
+        self._is_data = np.ones(self._size, dtype=bool)
+        self._pages: dict[int, Array] = {}
+        self._marked = np.empty(0, dtype=int)
+        if self._is_whole and self._size < 2 * _PAGE:
+            self._marked = np.array([i for i in range(self._size) if self._is_marked(i)], dtype=int)
+
+    def blocks(self) -> Iterator[_Block]:
+        position = misses = 0
+        while (start := self._next_candidate(position, misses < _MISSES)) < self._size:
+            block = self._block(start)
+            # An observation just above a summary can pass for one of its rows.
+            while block and block.stop > block.start + 1:
+                later = self._block(block.start + 1)
+                if later is None or later.chance > block.chance:
+                    break
+                block = later
+            position = block.stop if block else start + 1
+            misses += block is None
+            if block:
+                yield block
+            if block and block.chance < _LIKELY:
+                self._advance(block.start)
+                self._is_data[block.start : block.stop] = False
+                self._done, self._table.section = block.stop, Run.of(self._values[:0])
+        self._advance(self._size)
+
+    def _advance(self, stop: int) -> None:
+        self._table.whole, self._table.section = self._above(stop)
+        self._done = stop
+
+    def _above(self, stop: int) -> tuple[Run, Run]:
+        """All the observations above a row, and those since the last summary."""
+        run = Run.of(self._values[self._done : stop])
+        return self._table.whole.followed_by(run), self._table.section.followed_by(run)
+
+    def _next_candidate(self, position: int, is_patient: bool) -> int:
+        """The next row at an end of the table, or of odd looks, or near a running sum or mean."""
+        stop = max(position, self._size - _BLOCK) if self._is_last else self._size
+        if position == 0 and self._is_whole:
+            return 0
+        if not is_patient:
+            return stop
+        stop = int(self._marked[self._marked >= position].min(initial=stop))
+        while position < stop:
+            self._advance(position)
+            # Looking only a few runs ahead keeps the work linear in a table of many subtotals.
+            end = min(stop, position + max(_PAGE, 4 * self._table.section.size))
+            if len(near := _near_running(self._values[position:end], self._table.section)):
+                return position + int(near[0])
+            position = end
+        return stop
+
+    def _block(self, start: int) -> _Block | None:
+        """The rows from here on that sum up others, if the evidence is worth a word."""
+        if start - self._done > _PAGE:
+            self._advance(start - _BLOCK)
+        runs = self._runs(start)
+        page = self._page_of(start)
+        others = page.start + np.flatnonzero(self._is_data[page.start : start])
+        odd_share = np.mean([self._is_odd(i) for i in others[-50:]]) if len(others) else 0
+        at_end = self._is_last and start >= self._size - _BLOCK
+        chance, statistics, stop, unexplained = 1.0, [], start, 0
+        for index in range(start, min(start + _BLOCK, self._size)):
+            if self._numbers[index] in self._table.kept:
+                break
+            matches = filter(None, (run.match(self._values[index]) for run in runs))
+            match = min(matches, key=lambda match: match.chance, default=None)
+            is_odd = self._is_odd(index) and not odd_share
+            if match and (match.chance < _RARE or is_odd or index == start or at_end):
+                chance *= match.chance
+                statistics.append(match.statistic)
+            elif is_odd or (at_end and chance < _CERTAIN and self._closes(start, index)):
+                unexplained += 1  # a statistic that is not known here, such as a skewness
+            else:
+                break
+            stop = index + 1
+        if not statistics or unexplained > 2 * len(statistics):
+            return None
+        is_marked = self._is_marked(start)
+        if is_marked:
+            chance *= max(_RARE, float(odd_share))
+        elif start > 0 and stop < self._size:
+            chance *= self._size  # it could have happened in any row
+        chance *= 2**unexplained
+        if chance >= (10 * _LIKELY if is_marked else _LIKELY):
+            return None
+        sure = is_marked and chance < _CERTAIN and not unexplained
+        return _Block(start, stop, statistics, chance, sure)
+
+    def _closes(self, start: int, index: int) -> bool:
+        """Whether too few rows follow the table's only summaries to be a group of their own."""
+        return self._size - index <= 2 and bool(self._is_data[:start].all()) and start > _BLOCK / 2
+
+    def _runs(self, start: int) -> list[Run]:
+        """The runs that a block from this row on could sum up."""
+        whole, section = self._above(start)
+        runs = [whole, section] if section.size < whole.size else [whole]
+        if not self._is_whole or not (start == 0 or start in self._marked):
+            return runs
+        plain = self._is_data.copy()
+        plain[[start, *(i for i in self._marked if self._is_odd(i))]] = False
+        places = np.arange(self._size)
+        below = plain & (places > start)
+        stretches = np.cumsum(np.isin(places, self._marked))
+        choices = [plain, below & (stretches == stretches[below.argmax()])]
+        choices.append(plain & (places < start) & (stretches == stretches[start - 1]))
+        for column in self._table.labels:
+            labels = self._chunk.cells[column.key]
+            groups = labels.filter(plain).drop_nulls().unique()
+            if 1 < len(groups) <= min(_BLOCK, plain.sum() / 2):
+                choices += [plain & labels.eq_missing(group).to_numpy() for group in groups]
+        return runs + [Run.of(self._values[rows]) for rows in choices if rows.sum() > 2]
+
+    def _is_marked(self, index: int) -> bool:
+        """Whether a row looks different, or follows an empty one as the row above it did not."""
+        steps = np.diff(self._numbers[max(index - 2, 0) : index + 1]).tolist()
+        return (len(steps) == 2 and steps[0] < steps[1]) or self._is_odd(index)
+
+    def _is_odd(self, index: int) -> bool:
+        page = self._page_of(index)
+        if page.start not in self._pages:
+            odd = np.zeros(page.stop - page.start, dtype=bool)
+            for column in self._table.labels:
+                odd |= _odd_cells(self._chunk.cells[column.key][page], column)
+            self._pages[page.start] = odd
+        return bool(self._pages[page.start][index - page.start])
+
+    def _page_of(self, index: int) -> slice:
+        last = max(self._size // _PAGE - 1, 0) * _PAGE  # the last page takes what is left over
+        start = min(index // _PAGE * _PAGE, last)
+        return slice(start, self._size if start == last else start + _PAGE)
+
+
+def _odd_cells(values: pl.Series, column: Column) -> Array:
+    """Which cells differ in shape from most, or stand alone where labels recur."""
+    texts = [cells.tidy(cell or "") for cell in values.cast(pl.String)]
+    counts = Counter(texts)
+    shapes = {text: cells.shape(text) for text in counts}
+    # Summaries can outnumber the rows at the foot of a small table, and one may head it.
+    upper = [shapes[text] for text in texts[1 : len(texts) // 2 + 1] or texts]
+    usual = Counter(upper).most_common(1)[0][0]
+    recur = not column.numeric and 2 * sum(counts[text] > 1 for text in texts) > len(texts)
+    return np.array([shapes[text] != usual or (recur and counts[text] == 1) for text in texts])
+
+
+def _near_running(rows: Array, before: Run) -> Array:
+    """The rows whose first cells are all near the sum, or all near the mean, of those above."""
+    columns = min(3, rows.shape[1])
+    nearness = 1e-4 ** (1 / columns)  # in deviations, so that few observations are as near
+    sums = means = np.arange(len(rows))
+    for j in range(columns):
+        values = rows[:, j]
+        gaps = np.isnan(values)
+        filled = np.where(gaps, 0, values) if gaps.any() else values
+        spread = before.deviation[j] if before.count[j] > _PAGE else np.std(filled[:_BLOCK])
+        totals = np.cumsum(filled)
+        skipped = np.cumsum(gaps) if gaps.any() else None
+        near = []
+        for places, is_mean in (sums, False), (means, True):
+            own = filled if j == 0 else filled[places]
+            above = (totals if j == 0 else totals[places]) - own + before.total[j]
+            if is_mean:
+                above /= before.count[j] + places - (0 if skipped is None else skipped[places])
+            near.append(places[np.abs(above - own) < nearness * spread])
+        sums, means = near
+        if not len(sums) + len(means):
+            break
+    found = np.union1d(sums, means)
+    return found[found + before.size > 1]
