@@ -54,7 +54,7 @@ class OpenFile:
         numbers = [n for n in names if n not in forced and found[n].numeric]
         others = [name for name in names if name not in numbers]
         selection = Selection(self.reader, self.request._replace(columns=numbers, labels=others))
-        frame, rows = selection.whole()
+        frame, rows, _ = selection.whole()
         single = [name for name in numbers if found[name].declared.single]
         frame = frame.select(names).cast(dict.fromkeys(single, pl.Float32))
         return Table(frame, rows, tuple(selection.notes), self.reader.weight)

@@ -111,7 +111,7 @@ class Source(File, _Variables):
         with self._table() as file:
             request = self._request(file)
             selection = Selection(file.reader, request)
-            frame, rows = selection.whole()
+            frame, rows, _ = selection.whole()
         subject, within = (find_columns(file.names, x) for x in ([self.subject or ""], self.within))
         for name in within:  # levels that are numbers go in order of size
             levels = frame[name].drop_nulls().unique()
@@ -123,9 +123,8 @@ class Source(File, _Variables):
         chosen = self._chosen(known) if self.columns or self.exclude else None
         order_matters |= is_pair and len(known) * len(within) > 2
         long = Long(subject, within, selection.columns, order_matters, self.average)
-        samples, factors = widened(
-            frame, long, selection.by or None, chosen, "omit", rows.to_list()
-        )
+        groups = selection.by or None
+        samples, factors = widened(frame, long, groups, chosen, "omit", rows.to_list())
         return replace(samples, notes=(*selection.notes, *samples.notes)), factors
 
     @contextmanager

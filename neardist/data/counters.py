@@ -56,7 +56,7 @@ def is_surely_counter(name: Hashable, values: Array, others: Iterable[Array]) ->
     if _IDENTIFIER.fullmatch(word) or word in _PERHAPS:
         low = values.min()
         return rising or low <= 1 or low % 100 == 1 or low >= 1000 or len(word) > 5
-    # Few designs have twenty levels, one row each; and in one that has, something would follow them.
+    # Few designs have twenty levels of one row each, and there something would follow them.
     return rising and len(values) >= 20 and not any(map(_drifts, others))
 
 

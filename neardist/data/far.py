@@ -31,12 +31,10 @@ class FarValues:
         self._rows: dict[str, RowList] = defaultdict(RowList)
         self._examples: dict[str, float] = {}
 
-    def look(
-        self, table: pl.DataFrame, rows: pl.Series, groups: pl.DataFrame | None = None
-    ) -> None:
+    def look(self, table: pl.DataFrame, rows: pl.Series, by: pl.DataFrame | None = None) -> None:
         for column in table:
             values = column.to_numpy()
-            if (far := far_values(values)) is None or _is_whole_groups(far, values, groups):
+            if (far := far_values(values)) is None or _is_whole_groups(far, values, by):
                 continue
             far &= ~np.isin(rows.to_numpy(), self._trusted)
             if far.any():
@@ -82,7 +80,7 @@ def far_values(values: Array) -> Array | None:
 
 
 def _may_have_gap(values: Array) -> bool:
-    """A gap that counts takes about a third of the range or more, and fewer values only widen it."""
+    """A gap that counts takes about a third of the range, and fewer values only widen it."""
     ends = [np.fmin.reduce(values), np.fmax.reduce(values)]
     some = np.sort(np.append(values[:: len(values) // _GLANCE], ends))
     return bool(np.fmax.reduce(np.diff(some)) > (ends[1] - ends[0]) / 3.5)

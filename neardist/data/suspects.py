@@ -64,9 +64,8 @@ def _is_code(values: Array, levels: int, others: float, fractional: bool) -> boo
     # Five values or more are as likely a rating.
     consecutive = levels <= 4 and high - low == levels - 1 and (low in (0, 1) or low > 1900)
     in_blocks = np.count_nonzero(np.diff(values)) == levels - 1 <= 8
-    return (consecutive or levels == 2 or in_blocks) and others >= max(
-        3 * levels, 12 - 6 * fractional
-    )
+    many = max(3 * levels, 6 if fractional else 12)
+    return (consecutive or levels == 2 or in_blocks) and others >= many
 
 
 def _is_identifier(values: Array, others: list[Array], leads: bool, alike: bool) -> bool:
@@ -75,12 +74,12 @@ def _is_identifier(values: Array, others: list[Array], leads: bool, alike: bool)
     steps = np.diff(values)
     if size < 3 or low < 0:
         return False
-    if (steps == 1).all() and low <= 1 and size > 3:
+    if (steps == 1).all() and low <= 1 and size > 5:
         return True
     # A table may be sorted by one of its measurements, which then resembles the others.
     apart = all(len(o) and not o.min() <= np.median(values) <= o.max() for o in others)
     finer = all((other % 1).any() for other in others)
-    if (steps > 0).all() and leads and (finer or (steps == 1).all()) and size >= 5 - 2 * (low <= 1):
+    if (steps > 0).all() and leads and (finer or (steps == 1).all()) and size >= 5 - 2 * (low == 1):
         return size >= 6 or bool((steps == 1).all()) or (apart and alike)
     if (steps > 0).all() and leads and size >= 8:
         return apart
@@ -107,8 +106,10 @@ def combination(rows: Array, names: list[str]) -> tuple[str, list[str]] | None:
     weights = precision / precision.diagonal()[:, None]  # row j: those of column j's residual
     residual = np.sqrt((size - 1) / (size - p) / precision.diagonal())
     rounding = np.sqrt(weights**2 @ (column_digits(rows) / spread) ** 2 / 12)
+    # Coarse numbers agree exactly by accident, so a residual counts as no less than the rounding.
     # Any of the columns could have been the one; 1.5 allows for the residual's sampling error.
-    unlikely = (size - p) * np.log(residual / 0.2) < np.log(_CHANCE / p)
+    closeness = np.clip(np.minimum(rounding, 0.1), residual, None) / 0.2
+    unlikely = (size - p) * np.log(closeness) < np.log(_CHANCE / p)
     found = np.flatnonzero((residual < np.minimum(1.5 * rounding + 1e-5, 0.1)) & unlikely)
     if not len(found):
         return None

@@ -31,7 +31,8 @@ def _grammar(decimal: str) -> str:
 
 
 GRAMMAR = {decimal: _grammar(decimal) for decimal in ".,"}
-_NUMBER = {decimal: re.compile(pattern) for decimal, pattern in GRAMMAR.items()}
+EITHER = "|".join(GRAMMAR.values())
+_NUMBER = re.compile(EITHER)
 
 
 def tidy(cell: str) -> str:
@@ -40,12 +41,12 @@ def tidy(cell: str) -> str:
 
 def is_number(cell: str) -> bool:
     """Whether a tidy cell is a number in either convention."""
-    return bool(_NUMBER["."].match(cell) or _NUMBER[","].match(cell))
+    return bool(_NUMBER.match(cell))
 
 
 def is_quantity(cell: str) -> bool:
     """Whether it is a number, perhaps with a unit: ``39.1 mm`` or ``5%``."""
-    return is_number(re.sub(r"(?<=[0-9])( [^\W\d]+| ?%)$", "", cell))
+    return is_number(cell) or is_number(re.sub(r"(?<=[0-9])( [^\W\d]+| ?%)$", "", cell))
 
 
 def starts_like_number(cell: str) -> bool:

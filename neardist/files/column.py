@@ -53,7 +53,7 @@ class Column:
         self._unit = cells.common_unit(self.sample)
         self._votes, self._doubtful = Counter[str](), ""
         values = self._bare(self.sample)
-        readable = values.str.contains(cells.GRAMMAR["."]) | values.str.contains(cells.GRAMMAR[","])
+        readable = values.str.contains(cells.EITHER)
         # A few values with a unit, such as 10 mg and 20 mg, are the levels of a factor.
         is_label |= bool(self._unit) and values.n_unique() < min(6, len(values))
         self.numeric = not is_label and 0 < len(values) <= 2 * readable.sum()
@@ -109,7 +109,8 @@ class Column:
         if values.dtype == pl.String:
             self._check_percentages(values, chunk.numbers)
             values = self._parsed(self._bare(values), chunk.numbers)
-        values = values.cast(pl.Float64)
+        if values.dtype != pl.Float64:
+            values = values.cast(pl.Float64)
         if not np.isfinite(array := values.to_numpy()).all():
             if len(infinite := np.flatnonzero(np.isinf(array))):
                 row = chunk.numbers[int(infinite[0])]
@@ -125,6 +126,8 @@ class Column:
         gaps, kept = self._habits.label_gaps, self._habits.dialect.keep
         dropped = {cell for cell in spelled if cell.lower() in gaps and cell not in kept}
         self._doubt_gaps(dropped, spelled)
+        if text.dtype == pl.String and not dropped and spelled == distinct.to_list():
+            return text.alias(self.name)
         labels = pl.Series([None if cell in dropped else cell for cell in spelled], dtype=pl.String)
         mapped = text.replace_strict(distinct, labels, default=None, return_dtype=pl.String)
         return mapped.alias(self.name)
@@ -147,11 +150,10 @@ class Column:
 
     def _doubt_gaps(self, dropped: set[str], labels: list[str]) -> None:
         """``null`` is a genotype too, and beside ``EU`` and ``AS``, ``NA`` is a continent."""
-        words = sorted(
-            c for c in dropped if c.isalpha() and c.lower() not in self._habits.sure_gaps
-        )
-        for word in words if not self.numeric else ():
-            if len(word) > 3 or all(len(label) in (0, 2, 3) for label in labels):
+        words = {c for c in dropped if c.isalpha() and c.lower() not in self._habits.sure_gaps}
+        are_codes = len(labels) > len(dropped) and all(len(label) in (0, 2, 3) for label in labels)
+        for word in sorted(words) if not self.numeric else ():
+            if len(word) > 3 or are_codes:
                 self.doubts[word] = (
                     f"Warning: in column {self.name!r}, {word!r} was taken for a gap. If it is a "
                     f"label, give --keep {word}; if not, --na {word} (keep= and na= in Python)."
@@ -210,7 +212,8 @@ class Column:
 def _false_thousands(text: pl.Series, values: Array, decimal: str) -> Array:
     """Among small numbers, with none in the hundreds, 5,100 is a slip rather than five thousand."""
     sizes = np.abs(values)
-    large, small = sizes >= 1000, sizes[sizes < 100]
+    large: Array = sizes >= 1000
+    small = sizes[sizes < 100]
     if not large.any():
         return large
     no_hundreds = not ((sizes >= 100) & (sizes < 1000)).any()

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Iterator
 from contextlib import suppress
-from itertools import chain, islice
+from itertools import chain, islice, pairwise
 
 import numpy as np
 import polars as pl
@@ -51,13 +51,13 @@ class Delimited(Grid):
     def chunks(self, first: int, width: int) -> Iterator[Chunk]:
         line, short = first, list[int]()
         opening = "".join(self._start.split("\n", first - 1)[first - 1 :])
-        for text in chain([opening], self._rest):
+        for text, following in pairwise(chain([opening], filter(None, self._rest), [""])):
             content = text.encode()
             count = occurrences(content, "\n")
             if (frame := self._split(content, count, width)) is not None:
-                yield Chunk(frame, pl.int_range(line, line + count, eager=True))
+                yield Chunk(frame, pl.int_range(line, line + count, eager=True), not following)
             elif rows := list(self._checked(split_rows(text, line, self.delimiter), width, short)):
-                yield chunk_of(rows, width)
+                yield chunk_of(rows, width)._replace(is_last=not following)
             line += count
         if short:
             self._notes.append(f"Row {listing(short)} ends early; its last cells count as missing.")
@@ -101,6 +101,7 @@ class Delimited(Grid):
                     c.str.contains(delimiter, literal=True).any() for c in texts
                 ):
                     return None
+                frame = frame.rechunk()  # once, so that NumPy can view each column as it is
                 if not any(np.isinf(frame[name].to_numpy()).any() for name in numbers):
                     return frame
         return None

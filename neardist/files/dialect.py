@@ -3,7 +3,6 @@
 import codecs
 from dataclasses import dataclass
 
-from neardist import _limits
 from neardist._checks import flag, one_of, whole_number
 from neardist.errors import InputError
 
@@ -36,9 +35,6 @@ class Dialect:
 
     def __post_init__(self) -> None:
         whole_number("skip", self.skip, 0, 10_000)
-        for name in ("skip_rows", "keep_rows"):
-            for number in getattr(self, name):
-                whole_number(f"a number in {name}", number, 1, _limits.OBSERVATIONS)
         if self.diagonal is not None:
             one_of("diagonal", self.diagonal, ("variances", "ones", "absent"))
         if self.encoding is not None:

@@ -24,9 +24,10 @@ class Chunk(NamedTuple):
 
     cells: pl.DataFrame
     numbers: pl.Series
+    is_last: bool = True
 
     def where(self, keep: pl.Series) -> "Chunk":
-        return Chunk(self.cells.filter(keep), self.numbers.filter(keep))
+        return Chunk(self.cells.filter(keep), self.numbers.filter(keep), self.is_last)
 
     def without(self, indices: Sequence[int]) -> "Chunk":
         if not indices:

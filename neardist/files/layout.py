@@ -138,10 +138,10 @@ class _Head:
     def header_and_data(self, start: int) -> tuple[list[Row], int]:
         """Of the rows above the data, those that name the columns; and the first of data."""
         header, first = [self.rows[start]], start + 1
-        while (
-            first < len(self.rows) and self._numeric and self.rows[first].number not in self._kept
-        ):
+        while first < len(self.rows) and self._numeric:
             row, above, below = self.rows[first], self.rows[first - 1], self.rows[first + 1 :]
+            if row.number in self._kept:
+                break
             values = [cell_of(row, j) for j in self._numeric]
             names, before = (len(set(filter(None, r.cells))) for r in (row, header[0]))
             spans = len(header) == 1 and above is header[0] and self._spans(above)

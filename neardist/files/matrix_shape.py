@@ -7,7 +7,6 @@ from typing import NamedTuple
 import numpy as np
 
 from neardist._types import Array
-from . import cells
 from .matrix_rows import Line, bare
 
 _MARGINS = 5  # the most rows or columns of means and the like on one side
@@ -77,6 +76,8 @@ def _shapes(lines: list[Line], header: bool | None) -> Iterator[Shape]:
     # The first lines with numbers may be a title and a header whose names are numbers.
     for skipped in range(bool(header) and filled[0] == 0, min(3, len(filled))):
         first, last = filled[skipped], filled[-1]
+        if skipped == 2 and not lines[filled[0]].words:
+            return
         for start, stop in (first, last + 1), (first - 1, last + 1), (first, last + 2):
             if start < 0 or stop > len(lines) or (skipped and start <= filled[skipped - 1]):
                 continue
@@ -85,8 +86,7 @@ def _shapes(lines: list[Line], header: bool | None) -> Iterator[Shape]:
                 table = lines[start:stop]
                 table = [x for x in table if x.entries or x.has_dash or x in ends]
                 above = lines[start - 1].cells if start else []
-                if not skipped or lines[filled[skipped - 1]].cells is above or skipped == 1:
-                    yield from _within(table, above)
+                yield from _within(table, above)
 
 
 def _is_empty_row(line: Line, other: Line, is_headed: bool) -> bool:
@@ -158,6 +158,7 @@ def _cost(shape: Shape) -> tuple[bool, float, int]:
 def _rough(entry: str) -> float:
     text = bare(entry).replace(",", ".").replace("\u2212", "-")
     try:
-        return float(text) if cells.is_number(bare(entry)) else np.nan
+        value = float(text)
     except ValueError:
         return np.nan
+    return value if abs(value) < 1e150 else np.nan  # so that it can be squared

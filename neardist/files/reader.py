@@ -4,7 +4,8 @@ import os
 from collections.abc import Iterable
 from typing import IO, TYPE_CHECKING, TypeAlias, TypedDict, Unpack, overload
 
-from neardist._checks import as_list
+from neardist import _limits
+from neardist._checks import as_list, whole_number
 from neardist._text import printable
 from neardist.data.summary import Summary
 
@@ -90,7 +91,7 @@ def read_table(
 
     notes: list[str] = []
     gaps, labels = (tuple(map(str, as_list(given))) for given in (na, keep))
-    skipped, kept = (frozenset(as_list(given)) for given in (skip_rows, keep_rows))
+    skipped, kept = _row_numbers("skip_rows", skip_rows), _row_numbers("keep_rows", keep_rows)
     form = sheet, encoding, delimiter, decimal, header
     dialect = Dialect(*form, gaps, labels, skip, skipped, kept, diagonal)
     with opened(source, dialect, notes) as grid:
@@ -102,3 +103,8 @@ def read_table(
         level = logging.WARNING if note.startswith("Warning") else logging.INFO
         logging.getLogger("neardist").log(level, printable(note))
     return table
+
+
+def _row_numbers(name: str, given: Iterable[int]) -> frozenset[int]:
+    most = _limits.OBSERVATIONS
+    return frozenset(whole_number(f"a number in {name}", row, 1, most) for row in as_list(given))

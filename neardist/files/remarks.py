@@ -9,7 +9,9 @@ from .grid import Chunk
 
 def without_remarks(chunk: Chunk, columns: list[Column]) -> tuple[Chunk, list[int]]:
     """The chunk without such rows, and the numbers of those that were not empty."""
-    frame, numbers = chunk
+    frame, numbers = chunk.cells, chunk.numbers
+    if any(column.dtype.is_numeric() and not column.has_nulls() for column in frame):
+        return chunk, []  # every row has a number
     suspects = pl.repeat(True, len(numbers), eager=True)
     numeric = [column for column in columns if column.numeric]
     for column in numeric[:1] + numeric[-1:]:  # a number in either clears a row at once

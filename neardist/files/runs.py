@@ -11,6 +11,8 @@ from neardist._types import Array
 from neardist.data.digits import column_digits, last_digits
 
 _KEPT = 2000  # rows of a run that are remembered, for its quartiles, ties and correlations
+_SIEVED = 3  # columns
+_PASSING = 1e-4  # the share of the observations that may pass the sieve
 _TRIES = 3  # of all the statistics, about so many lie where an observation could meet them
 
 
@@ -75,7 +77,7 @@ class Run:
 
     @cached_property
     def _statistics(self) -> dict[str, tuple[Array, Array]]:
-        """Each statistic, with what it may be off by if it was computed before rounding the rows."""
+        """Each statistic, and how far off it may be if the rows were rounded after it."""
         root = np.sqrt(self.count)
         rounding, exact = np.where(self.unit < 1, self.unit, 0), np.zeros_like(root)
         biased = np.sqrt(self.squares / self.count)
@@ -84,7 +86,7 @@ class Run:
             "mean": (self.mean, rounding / root),
             "standard deviation": (self.deviation, rounding / root),
             "deviation": (biased, exact),
-            "variance": (self.deviation**2, exact),
+            "variance": (self.deviation**2, 2 * self.deviation * rounding / root),
             "mean square": (biased**2, exact),
             "standard error": (self.deviation / root, exact),
             "count": (self.count, exact),
@@ -99,6 +101,35 @@ class Run:
                 below, above = (ordered[f(place).astype(int), columns] for f in (np.floor, np.ceil))
                 statistics[name] = (below + place % 1 * (above - below), exact)
         return statistics
+
+    def echoes(self, rows: Array) -> Array:
+        """Which of the rows that follow are near the sum, or the mean, of all above them.
+
+        This is a quick sieve on the first columns, which lets few observations pass.
+        """
+        rows = rows[:, :_SIEVED]
+        if self.size > _KEPT:
+            spread, unit = self.deviation[:_SIEVED], self.unit[:_SIEVED]
+        else:
+            spread, unit = Run.of(rows[:12]).deviation, column_digits(rows[:12])
+        nearness = spread * _PASSING ** (1 / rows.shape[1])
+        sums = means = np.arange(len(rows))
+        if np.prod(np.fmin(unit / spread, 1)) > 10 * _PASSING:
+            # Many coarse observations lie at the mean, so only a row with more digits can tell.
+            scaled = rows / np.where(unit, unit, np.nan)
+            means = np.flatnonzero((np.abs(scaled - np.rint(scaled)) > 1e-4).any(axis=1))
+        for j, values in enumerate(rows.T):
+            gaps = np.isnan(values)
+            filled = np.where(gaps, 0, values) if gaps.any() else values
+            excess = np.cumsum(filled) + (self.total[j] - 2 * filled)  # of the sum above, over it
+            sums = sums[np.abs(excess if j == 0 else excess[sums]) < nearness[j]]
+            at = slice(None) if len(means) == len(rows) else means  # a view is faster
+            counts = self.count[j] + means - (np.cumsum(gaps)[at] if gaps.any() else 0)
+            means = means[np.abs((excess[at] + filled[at]) / counts - filled[at]) < nearness[j]]
+            if not len(sums) + len(means):
+                break
+        found = np.union1d(sums, means)
+        return found[found + self.size > 1]
 
     def match(self, row: Array) -> Match | None:
         """The statistic that most of a row's cells equal, to their printed digits."""
@@ -133,6 +164,7 @@ class Run:
     def _own_share(self) -> Array:
         """The part of each column's deviation that the earlier columns leave unexplained."""
         scores = np.nan_to_num((self.last - self.mean) / self.deviation, posinf=0, neginf=0)
+        # The floor stands for correlations of 0.9995, which few rows reach by accident.
         padded = np.vstack([scores / math.sqrt(len(scores)), 0.03 * np.eye(len(self.mean))])
-        shares: Array = np.fmin(np.abs(np.linalg.qr(padded, mode="r").diagonal()), 1)
+        shares = np.fmin(np.abs(np.asarray(np.linalg.qr(padded, mode="r")).diagonal()), 1)
         return np.where(self.deviation > 0, shares, 1)

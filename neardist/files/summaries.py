@@ -26,6 +26,7 @@ _BLOCK = 12  # the most summaries in a row
 _PAGE = 500  # rows whose looks are compared with one another
 _MISSES = 100  # fruitless tries in a chunk, beside those at its end
 _RARE = 0.02  # the chance that an observation looks different from all the others
+_FURTHER = 0.2  # and that the next one does so too
 _LIKELY = 3e-4  # a chance under which rows are skipped, with a warning
 _CERTAIN = 1e-6  # and one under which rows that look different need no warning
 
@@ -56,12 +57,12 @@ class Summaries:
         self._rows: dict[str, RowList] = defaultdict(RowList)
         self._statistics: dict[str, dict[str, None]] = defaultdict(dict)
 
-    def removed(self, chunk: Chunk, *, is_last: bool) -> Chunk:
+    def removed(self, chunk: Chunk) -> Chunk:
         if not (self.witnesses and len(chunk.numbers)):
             return chunk
         dropped: list[int] = []
         with np.errstate(all="ignore"):
-            for block in _Search(self, chunk, is_last).blocks():
+            for block in _Search(self, chunk).blocks():
                 verdict = "kept"
                 if block.chance < _LIKELY:
                     verdict = "sure" if block.sure else "likely"
@@ -87,11 +88,11 @@ class Summaries:
 class _Search:
     """One pass down a chunk. The rows above `_done` have been added to the table's runs."""
 
-    def __init__(self, table: Summaries, chunk: Chunk, is_last: bool) -> None:
-        self._table, self._chunk, self._is_last = table, chunk, is_last
+    def __init__(self, table: Summaries, chunk: Chunk) -> None:
+        self._table, self._chunk, self._is_last = table, chunk, chunk.is_last
         self._values = np.array([column.rough_numbers(chunk) for column in table.witnesses]).T
         self._size, self._done = len(self._values), 0
-        self._is_whole = is_last and table.whole.size == 0
+        self._is_whole = chunk.is_last and table.whole.size == 0
         self._numbers = chunk.numbers.to_numpy()
         self._is_data = np.ones(self._size, dtype=bool)
         self._pages: dict[int, Array] = {}
@@ -125,6 +126,8 @@ class _Search:
 
     def _above(self, stop: int) -> tuple[Run, Run]:
         """All the observations above a row, and those since the last summary."""
+        if stop == self._done:
+            return self._table.whole, self._table.section
         run = Run.of(self._values[self._done : stop])
         return self._table.whole.followed_by(run), self._table.section.followed_by(run)
 
@@ -140,40 +143,47 @@ class _Search:
             self._advance(position)
             # Looking only a few runs ahead keeps the work linear in a table of many subtotals.
             end = min(stop, position + max(_PAGE, 4 * self._table.section.size))
-            if len(near := _near_running(self._values[position:end], self._table.section)):
+            if len(near := self._table.section.echoes(self._values[position:end])):
                 return position + int(near[0])
             position = end
         return stop
 
     def _block(self, start: int) -> _Block | None:
         """The rows from here on that sum up others, if the evidence is worth a word."""
-        if start - self._done > _PAGE:
+        if start - self._done > 2 * _BLOCK:
             self._advance(start - _BLOCK)
         runs = self._runs(start)
-        page = self._page_of(start)
-        others = page.start + np.flatnonzero(self._is_data[page.start : start])
-        odd_share = np.mean([self._is_odd(i) for i in others[-50:]]) if len(others) else 0
         at_end = self._is_last and start >= self._size - _BLOCK
-        chance, statistics, stop, unexplained = 1.0, [], start, 0
+        stands_out = start in self._marked or (at_end and self._is_odd(start))
+        if not (stands_out or any(run.match(self._values[start]) for run, _ in runs)):
+            return None
+        odd_share = self._odd_share(start)
+        chance, statistics, stop, unexplained = 1.0, list[str](), start, 0
         for index in range(start, min(start + _BLOCK, self._size)):
             if self._numbers[index] in self._table.kept:
                 break
-            matches = filter(None, (run.match(self._values[index]) for run in runs))
+            outside = (run for run, rows in runs if rows is None or not rows[index])
+            matches = filter(None, (run.match(self._values[index]) for run in outside))
             match = min(matches, key=lambda match: match.chance, default=None)
             is_odd = self._is_odd(index) and not odd_share
-            if match and (match.chance < _RARE or is_odd or index == start or at_end):
-                chance *= match.chance
-                statistics.append(match.statistic)
+            if match and is_odd:
+                chance *= match.chance * (_FURTHER if statistics else 1)
+            elif match and match.chance < _RARE:
+                # Each further row that looks different adds a little to the evidence.
+                chance *= match.chance * (0.2 if is_odd and statistics else 1)
+            elif match and (index == start or (at_end and match.statistic not in statistics)):
+                chance *= 2  # among so many statistics, a weak agreement is no evidence
             elif is_odd or (at_end and chance < _CERTAIN and self._closes(start, index)):
                 unexplained += 1  # a statistic that is not known here, such as a skewness
             else:
                 break
+            statistics += [match.statistic] if match else []
             stop = index + 1
         if not statistics or unexplained > 2 * len(statistics):
             return None
         is_marked = self._is_marked(start)
         if is_marked:
-            chance *= max(_RARE, float(odd_share))
+            chance *= max(_RARE, odd_share)
         elif start > 0 and stop < self._size:
             chance *= self._size  # it could have happened in any row
         chance *= 2**unexplained
@@ -182,14 +192,22 @@ class _Search:
         sure = is_marked and chance < _CERTAIN and not unexplained
         return _Block(start, stop, statistics, chance, sure)
 
+    def _odd_share(self, start: int) -> float:
+        """How many of the observations just above look different themselves."""
+        first = max(self._page_of(start).start, start - 50)
+        others = first + np.flatnonzero(self._is_data[first:start])
+        return sum(map(self._is_odd, others.tolist())) / max(len(others), 1)
+
     def _closes(self, start: int, index: int) -> bool:
         """Whether too few rows follow the table's only summaries to be a group of their own."""
         return self._size - index <= 2 and bool(self._is_data[:start].all()) and start > _BLOCK / 2
 
-    def _runs(self, start: int) -> list[Run]:
-        """The runs that a block from this row on could sum up."""
+    def _runs(self, start: int) -> list[tuple[Run, Array | None]]:
+        """The runs that a block from here on could sum up, with their rows unless all are above."""
         whole, section = self._above(start)
-        runs = [whole, section] if section.size < whole.size else [whole]
+        runs: list[tuple[Run, Array | None]] = [(whole, None)]
+        if section.size < whole.size:
+            runs.append((section, None))
         if not self._is_whole or not (start == 0 or start in self._marked):
             return runs
         plain = self._is_data.copy()
@@ -204,7 +222,7 @@ class _Search:
             groups = labels.filter(plain).drop_nulls().unique()
             if 1 < len(groups) <= min(_BLOCK, plain.sum() / 2):
                 choices += [plain & labels.eq_missing(group).to_numpy() for group in groups]
-        return runs + [Run.of(self._values[rows]) for rows in choices if rows.sum() > 2]
+        return runs + [(Run.of(self._values[rows]), rows) for rows in choices if rows.sum() > 2]
 
     def _is_marked(self, index: int) -> bool:
         """Whether a row looks different, or follows an empty one as the row above it did not."""
@@ -236,29 +254,3 @@ def _odd_cells(values: pl.Series, column: Column) -> Array:
     usual = Counter(upper).most_common(1)[0][0]
     recur = not column.numeric and 2 * sum(counts[text] > 1 for text in texts) > len(texts)
     return np.array([shapes[text] != usual or (recur and counts[text] == 1) for text in texts])
-
-
-def _near_running(rows: Array, before: Run) -> Array:
-    """The rows whose first cells are all near the sum, or all near the mean, of those above."""
-    columns = min(3, rows.shape[1])
-    nearness = 1e-4 ** (1 / columns)  # in deviations, so that few observations are as near
-    sums = means = np.arange(len(rows))
-    for j in range(columns):
-        values = rows[:, j]
-        gaps = np.isnan(values)
-        filled = np.where(gaps, 0, values) if gaps.any() else values
-        spread = before.deviation[j] if before.count[j] > _PAGE else np.std(filled[:_BLOCK])
-        totals = np.cumsum(filled)
-        skipped = np.cumsum(gaps) if gaps.any() else None
-        near = []
-        for places, is_mean in (sums, False), (means, True):
-            own = filled if j == 0 else filled[places]
-            above = (totals if j == 0 else totals[places]) - own + before.total[j]
-            if is_mean:
-                above /= before.count[j] + places - (0 if skipped is None else skipped[places])
-            near.append(places[np.abs(above - own) < nearness * spread])
-        sums, means = near
-        if not len(sums) + len(means):
-            break
-    found = np.union1d(sums, means)
-    return found[found + before.size > 1]

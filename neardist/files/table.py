@@ -1,7 +1,7 @@
 """`TableReader`: chunks of text cells become chunks of named, typed columns."""
 
 from collections.abc import Iterable, Iterator
-from itertools import chain, pairwise
+from itertools import chain
 
 import numpy as np
 import polars as pl
@@ -41,7 +41,7 @@ class TableReader:
         if (start := next(chunks, None)) is None:
             raise InputError("The file has a header but no rows of data.")
         self._chunks: Iterator[Chunk] = chain([start], chunks)
-        self._start = Chunk(start.cells.head(_SQUARE), start.numbers.head(_SQUARE))
+        self._start = start.where(start.numbers < start.numbers[0] + _SQUARE)
         self.columns: dict[str, Column] = {}
         for position, header in enumerate(headers):
             name = self._unique(header or (f"V{position + 1}" if self.columns else "row"))
@@ -73,19 +73,18 @@ class TableReader:
         """Whether the first rows of these columns could be a matrix, or one triangle of it."""
         size = min(len(names), len(self._start.numbers))
         rows = np.array([self.columns[n].rough_numbers(self._start)[:size] for n in names[:size]])
-        filled = (rows != 0) & (rows.T != 0) & ~np.isnan(rows + rows.T)
-        return bool(np.allclose(rows[filled], rows.T[filled], rtol=0.05, atol=0))
+        rows = np.nan_to_num(rows)
+        is_triangle = not (np.triu(rows, 1).any() and np.tril(rows, -1).any())
+        return is_triangle or bool(np.allclose(rows, rows.T, rtol=0.002, atol=0))
 
     def chunks(self, numbers: Iterable[str]) -> Iterator[Chunk]:
         """The rows of data, of which these columns will be read as numbers and others as labels."""
         wanted, columns = [self.columns[name] for name in numbers], list(self.columns.values())
         summaries, remarks = Summaries(columns, wanted, self.dialect.keep_rows), RowList()
-        self._grid.numeric = {column.key: column.decimal() for column in wanted}
-        for chunk, following in pairwise(chain(self._chunks, [None])):
-            assert chunk is not None
+        for chunk in self._chunks:
             chunk, skipped = without_remarks(chunk, columns)
             remarks.extend(skipped)
-            yield summaries.removed(chunk, is_last=following is None)
+            yield summaries.removed(chunk)
             self._grid.numeric = {column.key: column.decimal() for column in wanted}
         if remarks:
             self.notes.append(f"Skipped as a remark or a repeated header: row {remarks}.")

@@ -49,7 +49,8 @@ class TypedGrid(Grid):
     def chunks(self, first: int, width: int) -> Iterator[Chunk]:
         size = max(_CELLS // width, HEAD_ROWS)
         while (frame := self._slice(first - 1, size)).height:
-            yield Chunk(frame, pl.int_range(first, first + frame.height, eager=True))
+            numbers = pl.int_range(first, first + frame.height, eager=True)
+            yield Chunk(frame.rechunk(), numbers, is_last=frame.height < size)
             first += frame.height
 
     def _slice(self, start: int, size: int | None) -> pl.DataFrame:

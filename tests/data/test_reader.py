@@ -207,7 +207,7 @@ def test_layouts_and_options(content, keywords, columns, rows):
         ("x,y\n4.5,1\n3.5,2\n1;2\n7,7\n", {}, "Row 4, column 'x'"),
         ("x,y\n4.5,1\n5.1%,2\n7,7\n", {}, "Row 3, column 'x'"),
         ("x;y\n" + "4.5;1\n" * 20 + "5,100;2\n", {}, "Row 22, column 'x'"),
-        (",a,b,c\nb,.8\nc,.1,.7\nd,.2,.1,.6\n", {"nobs": 9}, "must hold its diagonal"),
+        (",a,b,c\nb,8\nc,1,7\nd,2,1,6\n", {"nobs": 9}, "without its diagonal"),
         ("8,10\n3,4\n", {}, "--header or --no-header"),
         ('x,y\n1,2\n"3,4\n5,6\n7,8\n', {}, "quotation mark"),
         ("x y z\n1 2 3\n4 5\n6 7 8\n", {}, "Row 3 has 2 cells"),
