@@ -3,7 +3,7 @@
 import re
 from collections.abc import Iterator
 from contextlib import suppress
-from itertools import chain, islice
+from itertools import chain, islice, pairwise
 
 import numpy as np
 import polars as pl
@@ -17,12 +17,23 @@ from .grid import HEAD_ROWS, Chunk, Grid, Row, chunk_of, is_comment, tidied
 from .splitting import WORD, find_delimiter, split_rows
 
 
+def _blanked(texts: Iterator[str], numbers: frozenset[int]) -> Iterator[str]:
+    """Empty these lines, so that the others keep their numbers."""
+    first = 1
+    for text in texts:
+        lines = text.split("\n")
+        yield "\n".join("" if i in numbers else line for i, line in enumerate(lines, first))
+        first += len(lines) - 1
+
+
 class Delimited(Grid):
     """A text table."""
 
     delimiter: str
 
     def __init__(self, texts: Iterator[str], dialect: Dialect, notes: list[str]) -> None:
+        if dialect.skip_rows:
+            texts = _blanked(texts, dialect.skip_rows)
         self._rest, self._notes, delimiter = texts, notes, dialect.delimiter
         *skipped, start = next(texts, "").split("\n", dialect.skip)
         if hint := re.match(r'"?sep=(.)"?.*', start):  # Excel's way to name the delimiter
@@ -40,13 +51,13 @@ class Delimited(Grid):
     def chunks(self, first: int, width: int) -> Iterator[Chunk]:
         line, short = first, list[int]()
         opening = "".join(self._start.split("\n", first - 1)[first - 1 :])
-        for text in chain([opening], self._rest):
+        for text, following in pairwise(chain([opening], filter(None, self._rest), [""])):
             content = text.encode()
             count = occurrences(content, "\n")
             if (frame := self._split(content, count, width)) is not None:
-                yield Chunk(frame, pl.int_range(line, line + count, eager=True))
+                yield Chunk(frame, pl.int_range(line, line + count, eager=True), not following)
             elif rows := list(self._checked(split_rows(text, line, self.delimiter), width, short)):
-                yield chunk_of(rows, width)
+                yield chunk_of(rows, width)._replace(is_last=not following)
             line += count
         if short:
             self._notes.append(f"Row {listing(short)} ends early; its last cells count as missing.")
@@ -90,6 +101,7 @@ class Delimited(Grid):
                     c.str.contains(delimiter, literal=True).any() for c in texts
                 ):
                     return None
+                frame = frame.rechunk()  # once, so that NumPy can view each column as it is
                 if not any(np.isinf(frame[name].to_numpy()).any() for name in numbers):
                     return frame
         return None

@@ -29,9 +29,14 @@ class Dialect:
     na: tuple[str, ...] = ()
     keep: tuple[str, ...] = ()
     skip: int = 0
+    skip_rows: frozenset[int] = frozenset()
+    keep_rows: frozenset[int] = frozenset()
+    diagonal: str | None = None
 
     def __post_init__(self) -> None:
         whole_number("skip", self.skip, 0, 10_000)
+        if self.diagonal is not None:
+            one_of("diagonal", self.diagonal, ("variances", "ones", "absent"))
         if self.encoding is not None:
             try:
                 "".encode(self.encoding)  # refuses a codec that is not for text
@@ -50,7 +55,10 @@ class Dialect:
                 )
             object.__setattr__(self, "delimiter", mark)
 
+    def passes_over(self, row: int) -> bool:
+        return row <= self.skip or row in self.skip_rows
+
 
 def option(name: str) -> str:
     """How a message names an option, for both the command line and Python."""
-    return f"--{name} ({name}= in Python)"
+    return f"--{name.replace('_', '-')} ({name}= in Python)"
