@@ -29,6 +29,7 @@ nav:
       - hypotheses.md
       - distributions.md
       - simulation.md
+      - linear-models.md
       - research.md
       - command-line.md
       - files.md

@@ -6,12 +6,13 @@ from .distributions.accuracy_table import AccuracyTable, compare
 from .distributions.asymptotic import bartlett, box_f, box_series, chi2_limit
 from .distributions.delta import delta
 from .distributions.distribution import Distribution
-from .distributions.exact import ExactDistribution, beta_product, wilks_lambda
+from .distributions.exact import ExactDistribution, beta_product
 from .distributions.gig import GIG, GNIG
 from .distributions.mixture import Mixture
 from .distributions.near_exact.build import near_exact
 from .distributions.near_exact.law import NearExact
 from .distributions.roots.laws import hotelling_lawley_trace, pillai_trace, roy_root
+from .distributions.wilks import wilks_lambda
 from .errors import AccuracyError, InputError, ReliabilityWarning
 from .files.datasets import load_dataset
 from .files.reader import read_table
@@ -32,6 +33,7 @@ from .hypotheses.structures.specified import Proportional, Specified
 from .hypotheses.structures.structure import Structure
 from .inference.likelihood_ratio.hotelling import hotelling
 from .inference.likelihood_ratio.lrt import lrt
+from .inference.likelihood_ratio.manova import manova
 from .inference.likelihood_ratio.monte_carlo import simulate_null
 from .inference.likelihood_ratio.named import (
     box_m,
@@ -39,11 +41,12 @@ from .inference.likelihood_ratio.named import (
     compound_symmetry,
     covariance_equals,
     independence,
-    manova,
     sphericity,
 )
 from .inference.likelihood_ratio.result import LRTResult
 from .inference.likelihood_ratio.structure_check import check_structure
+from .inference.linear_models.canonical import canonical_correlations
+from .inference.linear_models.model import linear_model
 from .inference.other_tests.dependent import dependent_covariances
 from .inference.other_tests.jennrich import jennrich
 from .inference.other_tests.vector_variance import vector_variance
@@ -62,10 +65,10 @@ __all__ = [
     "InputError", "Invariant", "LRTResult", "Mixture", "Model", "NearExact", "Pattern",
     "Proportional", "ReliabilityWarning", "Result", "Specified", "Spherical", "Structure",
     "Summary", "Unstructured", "bartlett", "beta_product", "box_f", "box_m", "box_series",
-    "check_structure", "chi2_limit", "circularity", "compare", "compound_symmetry",
-    "covariance_equals", "delta", "dependent_covariances", "epsilons", "explain", "formulas",
-    "hotelling", "hotelling_lawley_trace", "independence", "jennrich", "load_dataset", "lrt",
-    "manova", "mauchly", "near_exact", "null_distribution", "pillai_trace", "plots", "power",
-    "read_table", "roy_root", "sample_size", "simulate_null", "sphericity", "vector_variance",
-    "wilks_lambda",
+    "canonical_correlations", "check_structure", "chi2_limit", "circularity", "compare",
+    "compound_symmetry", "covariance_equals", "delta", "dependent_covariances", "epsilons",
+    "explain", "formulas", "hotelling", "hotelling_lawley_trace", "independence", "jennrich",
+    "linear_model", "load_dataset", "lrt", "manova", "mauchly", "near_exact", "null_distribution",
+    "pillai_trace", "plots", "power", "read_table", "roy_root", "sample_size", "simulate_null",
+    "sphericity", "vector_variance", "wilks_lambda",
 ]  # fmt: skip

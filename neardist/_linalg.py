@@ -63,7 +63,12 @@ def triangular_root(root: Array) -> Array:
             else:
                 if (diagonal(upper) ** 2 / variances).min() > _SAFE_PIVOT**2:
                     return upper
-    if rows == 0:
+    return householder_root(root)
+
+
+def householder_root(root: Array) -> Array:
+    """The same by QR factorisation alone, which leaves a column that is done already untouched."""
+    if root.shape[-2] == 0:
         return root
     upper = np.asarray(np.linalg.qr(root, mode="r"))
     return np.where(diagonal(upper)[..., None] < 0, -upper, upper)

@@ -19,7 +19,7 @@ from neardist.inference.likelihood_ratio.result import LRTResult
 
 _MOVED = {  # by folder, the old modules whose names have gone elsewhere
     "data": "datasets reader",
-    "distributions": "approximations base certify near_exact pearson transformed",
+    "distributions": "approximations base certify exact near_exact pearson transformed",
     "hypotheses": "blocks classical decomposition pattern specified structure comparison",
     "inference": "contrasts dependent hotelling jennrich lrt mauchly monte_carlo named power "
     "structure_check vector_variance",

@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from typing import SupportsFloat
 
 # Control characters, line and paragraph separators, what reverses text, and what XML forbids.
@@ -74,3 +74,14 @@ def aligned(rows: Sequence[Sequence[str]]) -> list[str]:
     rows = [list(map(printable, row)) for row in rows]
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     return ["  ".join(map(str.ljust, row, widths)).rstrip() for row in rows]
+
+
+def suggestion(typed: str, names: Collection[str], *, in_formula: bool) -> str:
+    """A sentence with the name that was probably meant, or nothing."""
+    from difflib import get_close_matches
+
+    holding = [name for name in names if in_formula and typed in re.split(r"\W+", name)]
+    if not (guesses := holding + get_close_matches(typed, names, n=1)):
+        return ""
+    plain = not in_formula or guesses[0].replace(".", "_").isidentifier()
+    return f" Do you mean {guesses[0]}?" if plain else f" Do you mean `{guesses[0]}`, in backticks?"

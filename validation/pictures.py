@@ -46,5 +46,11 @@ if __name__ == "__main__":
     picture(
         "covariance-fit", lambda axes: nd.plots.covariance_fit(fitted, axes=axes), (7.5, 3.3), 2
     )
+    formula = "bill_length_mm + bill_depth_mm + flipper_length_mm ~ species * sex + body_mass_g"
+    fit = nd.linear_model(nd.load_dataset("penguins"), formula, nan_policy="omit")
+    picture("hypothesis-error", lambda ax: nd.plots.hypothesis_error(fit, (0, 2), ax=ax))
+    iris = nd.load_dataset("iris")
+    flowers = nd.linear_model(iris, " + ".join(iris.columns[:4]) + " ~ species")
+    picture("mean-profiles", lambda ax: nd.plots.mean_profiles(flowers, ax=ax))
     picture("power-curves", powers)
     picture("stability-chart", stability)

@@ -25,6 +25,7 @@ def with_option_groups(command: Callable[..., None]) -> Callable[..., None]:
     groups = {p.name: cast(type, p.annotation) for p in own if is_dataclass(p.annotation)}
     flat = [p for p in own if p.name not in groups]
     flat += [p for group in groups.values() for p in inspect.signature(group).parameters.values()]
+    flat.sort(key=lambda parameter: parameter.name != "file")  # the first argument, wherever it is
     flat = [parameter.replace(kind=parameter.KEYWORD_ONLY) for parameter in flat]
 
     @functools.wraps(command)

@@ -21,6 +21,17 @@ from .source import Source
 Contrasts = Annotated[str | None, option("ROWS", "The contrasts to test, as '1,-1,0;1,1,-2'.")]
 
 
+def parse_levels(within: list[str] | None) -> dict[str, int] | None:
+    """The within factors of wide data, from ``phase=3,hour=5``."""
+    pairs = [text.partition("=") for text in split_names(within, ())]
+    if not all(size for _, _, size in pairs):
+        raise InputError(
+            "--within needs --subject and --value (or a formula) for long data, or sizes such "
+            "as hour=5 for wide data."
+        )
+    return {name.strip(): parse_range("--within", size)[0] for name, _, size in pairs} or None
+
+
 def _design(source: Source, contrasts: str | None) -> tuple[AnySamples, dict[str, Json]]:
     """Wide data, and the keywords that describe them to `mauchly`."""
     matrix = None if contrasts is None else np.atleast_2d(parse_numbers("--contrasts", contrasts))
@@ -32,13 +43,7 @@ def _design(source: Source, contrasts: str | None) -> tuple[AnySamples, dict[str
         if samples.p != math.prod(factors.values()):
             raise InputError("Sphericity is a matter of one measure, and --value names several.")
     else:
-        pairs = [text.partition("=") for text in split_names(source.within, ())]
-        if not all(size for _, _, size in pairs):
-            raise InputError(
-                "--within needs --subject and --value for long data, or sizes such as hour=5 for "
-                "wide data."
-            )
-        factors = {name: parse_range("--within", size)[0] for name, _, size in pairs}
+        factors = parse_levels(source.within) or {}
         samples = replace(source, within=None).summaries(alike=True)
     return samples, {"within": factors or None, "contrasts": matrix}
 

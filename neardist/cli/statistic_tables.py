@@ -10,10 +10,10 @@ from neardist._checks import one_of, whole_number
 from neardist._text import probability_text
 from neardist._types import Json
 from neardist.distributions.accuracy_table import AccuracyTable, compare, textbook_accuracy
-from neardist.distributions.exact import half_parts
 from neardist.distributions.roots.design import STATISTICS, Design, checked_design
 from neardist.distributions.roots.laws import root_law
 from neardist.distributions.roots.textbook import textbook_law
+from neardist.distributions.wilks import half_parts
 from neardist.errors import InputError
 from neardist.reports.layout import Report, report_of
 from .language import parse_range

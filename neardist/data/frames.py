@@ -3,6 +3,7 @@
 from collections import defaultdict
 from collections.abc import Hashable, Sequence
 from functools import cached_property
+from numbers import Number
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -27,7 +28,8 @@ def is_frame(data: object) -> bool:
 class Frame:
     """A data frame of any library, read column by column."""
 
-    def __init__(self, native: object) -> None:
+    def __init__(self, native: object, row_numbers: Sequence[int] | None = None) -> None:
+        self.row_numbers = row_numbers  # as an editor shows them, if it came from a file
         self._native: Native = native
         self._plain = _plain_columns(native)
         self.names: list[Hashable] = list(self._plain or self._frame.columns)
@@ -45,6 +47,12 @@ class Frame:
     def __len__(self) -> int:
         return len(self._native if self._plain else self._frame)
 
+    def row_name(self, index: int) -> str:
+        """How a message refers to a row."""
+        if self.row_numbers is None:
+            return f"row {index} (counting from 0)"
+        return f"row {self.row_numbers[index]}"
+
     def require(self, argument: str, names: Sequence[Hashable]) -> None:
         for name in names:
             if name not in self.names:
@@ -56,6 +64,17 @@ class Frame:
     def labels(self, name: Hashable) -> list[Hashable]:
         """The values of a column as they are; a gap is None, NaN or pandas' NA."""
         return list(self._frame.get_column(name).to_list())
+
+    def is_numeric(self, name: Hashable) -> bool:
+        """Whether a column holds numbers, be it as Python objects; not text, truths or dates."""
+        if self._plain or (column := self._frame.get_column(name)).dtype.is_numeric():
+            return True
+        import narwhals as nw
+
+        if column.dtype not in (nw.Object, nw.Unknown):
+            return False
+        present = (cell for cell in column.to_list() if not is_gap(cell))
+        return all(isinstance(cell, Number) and not isinstance(cell, bool) for cell in present)
 
     def ordered_levels(self, name: Hashable) -> list[Hashable] | None:
         """The distinct values of numbers, dates or a categorical, in their order; None for text."""

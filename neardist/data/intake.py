@@ -15,7 +15,7 @@ from neardist.errors import InputError
 from .counters import Name
 from .frames import Frame, Labels, Native, is_frame
 from .labels import case_warnings, encode, frame_labels, label_columns
-from .samples import AnySamples, Sample, Samples
+from .samples import AnySamples, Regression, Sample, Samples
 from .scatter import Scatter
 from .summary import Summary, scatter_of
 
@@ -28,7 +28,9 @@ class Grouped(Protocol):
 
 
 Table: TypeAlias = Matrix | Summary | Mapping[str, ArrayLike]
-Data: TypeAlias = Table | Sequence[Table] | Mapping[Native, Table] | Grouped | AnySamples
+Data: TypeAlias = (
+    Table | Sequence[Table] | Mapping[Native, Table] | Grouped | Regression | AnySamples
+)
 """A table with a row per observation, or a `Summary`; or one of those for each group."""
 
 
@@ -153,7 +155,7 @@ def _from_array(
     rows = rows[:, None] if rows.ndim == 1 else rows
     names = None
     if columns is not None:
-        indices = _indices(columns, None, rows.shape[-1])
+        indices = indices_of(columns, None, rows.shape[-1])
         rows, names = rows[..., indices], tuple(map(str, indices))
     return Samples((rows,), columns=names, resolution=resolution(data)), label_columns(groups)
 
@@ -201,7 +203,7 @@ def _given_summaries(
             continue
         scatter, names = scatter_of(part), part.columns
         if columns is not None:
-            indices = _indices(columns, names, part.p)
+            indices = indices_of(columns, names, part.p)
             scatter, names = scatter.select(indices), names and tuple(names[j] for j in indices)
         tables.append(Samples((scatter,), columns=names))
     return _joined(tables)
@@ -244,7 +246,7 @@ def distinct(names: list[Name], argument: str = "columns") -> list[Name]:
     return names
 
 
-def _indices(columns: Columns, names: tuple[str, ...] | None, p: int) -> list[int]:
+def indices_of(columns: Columns, names: tuple[str, ...] | None, p: int) -> list[int]:
     """Positions of the columns asked for, by name or by number."""
     indices = []
     for column in as_list(columns):

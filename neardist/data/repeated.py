@@ -65,26 +65,73 @@ def widened(
 
     Messages use the `row_numbers` of a file, if given, and otherwise count from 0.
     """
-    subject, within, value, order_matters, average = long
     one_of("nan_policy", nan_policy, ("raise", "omit"))
-    if not is_frame(data) or subject is None or within is None or value is None:
+    if not is_frame(data) or any(part is None for part in long[:3]):
         raise InputError("Long data must be a data frame, with subject=, within= and value=.")
     frame = Frame(data)
-    frame.require("value", as_list(value))
-    measures = frame.variables(distinct(as_list(value), "value"), ())[0]
+    frame.require("value", as_list(long.value))
+    measures = frame.variables(distinct(as_list(long.value), "value"), ())[0]
     values = np.array([column for column, _ in measures.values()]).T
-    subjects, people = _codes(frame, "subject", subject, row_numbers)
-    for name in as_list(within):
+    layout = placed(frame, long, columns, row_numbers)
+    wide, names = layout.wide(values, list(map(str, measures)), nan_policy)
+    labels = None
+    if groups is not None:
+        labels = _group_of_each(frame, groups, layout.subjects, layout.people)
+    samples = observe(wide, labels, None, nan_policy)
+    spacings = np.resize([spacing for _, spacing in measures.values()], len(names))
+    samples = replace(
+        samples, columns=names, notes=layout.notes + samples.notes, resolution=spacings
+    )
+    return samples, {name: len(levels) for name, levels in layout.levels.items()}
+
+
+class Placement(NamedTuple):
+    """Where each row of long data belongs."""
+
+    subjects: Array  # for each row, the number of its subject
+    people: list[str]
+    cells: Array  # for each row, the number of its combination of levels; -1 if that is not used
+    levels: dict[str, tuple[str, ...]]
+    notes: tuple[str, ...]
+
+    def wide(
+        self, values: Array, measures: Sequence[str], nan_policy: str
+    ) -> tuple[Array, tuple[str, ...]]:
+        """The rows' values, a column per measure, as a row per subject; and the columns' names."""
+        names, used = [":".join(cell) for cell in product(*self.levels.values())], self.cells >= 0
+        places = self.subjects[used] * len(names) + self.cells[used]
+        wide = _cell_means(values[used], places, len(self.people) * len(names), nan_policy)
+        wide = wide.reshape(len(self.people), -1)
+        if len(measures) > 1:
+            names = [f"{level}:{measure}" for level in names for measure in measures]
+        refused = np.isinf(wide) if nan_policy == "omit" else ~np.isfinite(wide)
+        if refused.any():
+            person, cell = np.argwhere(refused)[0]
+            what, advice = "an infinite value", ""
+            if np.isnan(wide[person, cell]):
+                what = "a missing value"
+                advice = " Pass nan_policy='omit' to drop incomplete subjects."
+            who = self.people[person]
+            raise InputError(f"Subject {who!r} has {what} at level {names[cell]!r}.{advice}")
+        return wide, tuple(names)
+
+
+def placed(
+    frame: Frame, long: Long, columns: Columns, row_numbers: Sequence[int] | None = None
+) -> Placement:
+    subjects, people = _codes(frame, "subject", long.subject, row_numbers)
+    for name in as_list(long.within):
         _codes(frame, "within", [name], row_numbers)
-    needs_order = order_matters and columns is None
-    levels = {name: _levels(frame, name, subjects, needs_order) for name in as_list(within)}
-    cells, names, factors = _cells(frame, levels, columns)
+    needs_order = long.order_matters and columns is None
+    found = {name: _levels(frame, name, subjects, needs_order) for name in as_list(long.within)}
+    cells, levels = _cells(frame, found, columns)
+    names = [":".join(cell) for cell in product(*levels.values())]
     whole_number("subjects times levels", len(people) * len(names), 1, 100 * len(frame) + 10**6)
     used = cells >= 0
     places = subjects[used] * len(names) + cells[used]
     counts, notes = np.bincount(places), []
     numbers = np.asarray(range(len(frame)) if row_numbers is None else row_numbers)[used]
-    if flag("average", average) and counts.max() > 1:
+    if flag("average", long.average) and counts.max() > 1:
         notes.append(f"Averaged up to {counts.max()} rows for each subject and level.")
     elif counts.max() > 1:
         person, cell = divmod(int(counts.argmax()), len(names))
@@ -94,23 +141,8 @@ def widened(
             "within factor missing, or are subjects numbered anew in each group? If they are "
             "trials, see --average (average= in Python)."
         )
-    _require_a_whole_subject(places, names, len(people), subject, numbers)
-    wide = _cell_means(values[used], places, len(people) * len(names), nan_policy)
-    wide = wide.reshape(len(people), -1)
-    if len(measures) > 1:
-        names = [f"{level}:{measure}" for level in names for measure in measures]
-    refused = np.isinf(wide) if nan_policy == "omit" else ~np.isfinite(wide)
-    if refused.any():
-        person, cell = np.argwhere(refused)[0]
-        what, advice = "an infinite value", ""
-        if np.isnan(wide[person, cell]):
-            what, advice = "a missing value", " Pass nan_policy='omit' to drop incomplete subjects."
-        raise InputError(f"Subject {people[person]!r} has {what} at level {names[cell]!r}.{advice}")
-    labels = None if groups is None else _group_of_each(frame, groups, subjects, people)
-    samples = observe(wide, labels, None, nan_policy)
-    spacings = np.resize([spacing for _, spacing in measures.values()], len(names))
-    notes += samples.notes
-    return replace(samples, columns=tuple(names), notes=tuple(notes), resolution=spacings), factors
+    _require_a_whole_subject(places, names, len(people), long.subject, numbers)
+    return Placement(subjects, people, cells, levels, tuple(notes))
 
 
 def _require_a_whole_subject(
@@ -184,7 +216,7 @@ def _levels(frame: Frame, name: Hashable, subjects: Array, order_matters: bool) 
 
 def _cells(
     frame: Frame, found: dict[Hashable, list[Hashable]], columns: Columns
-) -> tuple[Array, list[str], Factors]:
+) -> tuple[Array, dict[str, tuple[str, ...]]]:
     """For each row, the number of its combination of levels; -1 for a level not asked for."""
     within, levels = list(found), list(found.values())
     if columns is not None:
@@ -198,9 +230,8 @@ def _cells(
     whole_number("the number of combinations of levels", count, 1, _limits.VARIABLES)
     numbers = {cell: number for number, cell in enumerate(product(*levels))}
     rows = zip(*(frame.labels(name) for name in within), strict=True)
-    factors = {str(name): len(each) for name, each in zip(within, levels, strict=True)}
-    names = [":".join(map(str, cell)) for cell in numbers]
-    return np.array([numbers.get(row, -1) for row in rows]), names, factors
+    named = {str(name): tuple(map(str, each)) for name, each in zip(within, levels, strict=True)}
+    return np.array([numbers.get(row, -1) for row in rows]), named
 
 
 def _group_of_each(

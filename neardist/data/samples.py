@@ -1,6 +1,8 @@
 """`Samples`: checked data, one sample per group."""
 
+from abc import ABC, abstractmethod
 from dataclasses import dataclass
+from itertools import zip_longest
 from typing import Generic, TypeAlias, TypeVar
 
 from neardist._linalg import EPSILON
@@ -21,10 +23,18 @@ class Samples(Generic[Sample]):
     omitted: int = 0
     notes: tuple[str, ...] = ()
     resolution: Values = EPSILON  # the relative spacing of the stored numbers, perhaps by column
+    absorbed: tuple[
+        int, ...
+    ] = ()  # for residuals: each group's rows beyond its size, lost to a model
 
     @property
     def sizes(self) -> tuple[int, ...]:
         return tuple(g.nobs if isinstance(g, Scatter) else g.shape[-2] for g in self.groups)
+
+    @property
+    def rows(self) -> tuple[int, ...]:
+        """How many observations each group came from."""
+        return tuple(map(sum, zip_longest(self.sizes, self.absorbed, fillvalue=0)))
 
     @property
     def p(self) -> int:
@@ -55,6 +65,18 @@ class Samples(Generic[Sample]):
 
 
 AnySamples: TypeAlias = Samples[Array] | Samples[Scatter]
+
+
+class Regression(ABC):
+    """A fitted model, whose residuals a test may take as its data."""
+
+    @abstractmethod
+    def _residual_samples(self, by_cell: bool) -> tuple[Samples[Scatter], dict[str, int]]:
+        """The residuals, pooled or by cell; and the numbers of levels of any within factors."""
+
+
+def residual_samples(model: Regression, by_cell: bool) -> tuple[Samples[Scatter], dict[str, int]]:
+    return model._residual_samples(by_cell)
 
 
 def _matrix(sample: Array | Scatter) -> Array:

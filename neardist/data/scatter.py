@@ -26,17 +26,19 @@ class Scatter:
     noise: Array  # per column, the standard deviation that rounding alone could give
 
     @classmethod
-    def of_rows(cls, rows: Array, resolution: Values = EPSILON) -> Self:
+    def of_rows(
+        cls, rows: Array, resolution: Values = EPSILON, frequencies: Array | None = None
+    ) -> Self:
         """From checked rows, whose numbers have this relative spacing."""
-        nobs = rows.shape[-2]
+        nobs = rows.shape[-2] if frequencies is None else int(frequencies.sum())
+        shares = np.full(nobs, 1 / nobs) if frequencies is None else frequencies / nobs
         centred = rows - rows[..., :1, :]  # exact for data far from zero, and for constants
-        shift = np.full(nobs, 1 / nobs) @ centred
+        shift = shares @ centred
         centred -= shift[..., None, :]
-        mean = rows[..., 0, :] + shift
-        root = triangular_root(centred)
-        spread = column_lengths(root) / math.sqrt(nobs)
-        noise = np.maximum(resolution, _STORED) * (np.abs(mean) + spread) + _RESIDUAL * spread
-        return cls(root, nobs, mean, noise)
+        if frequencies is not None:
+            centred *= np.sqrt(frequencies)[:, None]
+        mean, root = rows[..., 0, :] + shift, triangular_root(centred)
+        return cls(root, nobs, mean, rounding_noise(mean, root, nobs, resolution))
 
     def merge(self, other: "Scatter") -> "Scatter":
         """Both samples' rows taken as one sample. Both must have their mean."""
@@ -53,3 +55,10 @@ class Scatter:
         """Some of the variables."""
         mean = None if self.mean is None else self.mean[..., indices]
         return Scatter(self.root[..., indices], self.nobs, mean, self.noise[..., indices])
+
+
+def rounding_noise(mean: Array, root: Array, nobs: int, resolution: Values) -> Array:
+    """The `Scatter.noise` of columns whose numbers have this relative spacing."""
+    spread = column_lengths(root) / math.sqrt(nobs)
+    noise: Array = np.maximum(resolution, _STORED) * (np.abs(mean) + spread) + _RESIDUAL * spread
+    return noise

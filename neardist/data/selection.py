@@ -11,9 +11,10 @@ from neardist._types import Array, Columns, Groups, Within
 from neardist.errors import InputError
 from .alignment import aligned_to
 from .containers import Unpacked, unpacked
-from .intake import Data, has_summaries, observe, summarize
+from .intake import Data, has_summaries, indices_of, observe, summarize
 from .repeated import Factors, Long, wide_factors, widened
-from .samples import AnySamples, Samples
+from .samples import AnySamples, Regression, Samples, residual_samples
+from .scatter import Scatter
 
 
 class LongLayout(TypedDict, total=False):
@@ -40,18 +41,19 @@ class Choice(NamedTuple):
     columns: Columns = None
     nan_policy: str = "raise"
     long: Long = Long()
+    by_cell: bool = False  # whether the cells of a fitted model are the groups
 
     @property
     def is_long(self) -> bool:
         return any(part is not None for part in self.long[:3])
 
 
-def take_choice(options: Selection, *, order_matters: bool) -> Choice:
+def take_choice(options: Selection, *, order_matters: bool, by_cell: bool = False) -> Choice:
     """Remove those keywords from `options`. `order_matters` if that of the variables does."""
     layout = options.pop("subject", None), options.pop("within", None), options.pop("value", None)
     long = Long(*layout, order_matters, options.pop("average", False))
     groups, columns = options.pop("groups", None), options.pop("columns", None)
-    return Choice(groups, columns, options.pop("nan_policy", "raise"), long)
+    return Choice(groups, columns, options.pop("nan_policy", "raise"), long, by_cell)
 
 
 def choice_of(
@@ -66,7 +68,7 @@ def choice_of(
     """The same for a test that lists its keywords, but for those of long data."""
     require_known(test, long, LongLayout.__annotations__)
     options = cast(Selection, long) | Selection(groups=groups, columns=columns, nan_policy=policy)
-    return take_choice(options, order_matters=order_matters)
+    return take_choice(options, order_matters=order_matters, by_cell=True)
 
 
 def prepared(data: Data, groups: Groups) -> Unpacked:
@@ -92,8 +94,23 @@ def select_repeated(data: Data, choice: Choice) -> tuple[AnySamples, Factors]:
     """Repeated measures, wide or long, and the factors that order their variables."""
     if choice.long.subject is not None or choice.long.value is not None:
         return select_long(data, choice)
+    if isinstance(data, Regression) and choice.long.within is None and choice.columns is None:
+        residuals, factors = _select_residuals(data, choice)
+        return residuals, factors or {"within": residuals.p}
     samples = _select_wide(data, choice)
     return samples, wide_factors(choice.long.within, samples.p)
+
+
+def _select_residuals(model: Regression, choice: Choice) -> tuple[Samples[Scatter], Factors]:
+    if choice.groups is not None:
+        raise InputError("The groups of a fitted model are its cells, so groups= must be None.")
+    samples, factors = residual_samples(model, choice.by_cell)
+    if choice.columns is not None:
+        names = samples.columns or ()
+        indices = indices_of(choice.columns, names, samples.p)
+        groups = tuple(group.select(indices) for group in samples.groups)
+        samples = replace(samples, groups=groups, columns=tuple(names[j] for j in indices))
+    return samples, factors
 
 
 def _select_wide(data: Data, choice: Choice) -> AnySamples:
@@ -102,6 +119,8 @@ def _select_wide(data: Data, choice: Choice) -> AnySamples:
     if isinstance(data, Samples):
         one_of("nan_policy", choice.nan_policy, ("raise", "omit"))
         return data
+    if isinstance(data, Regression):
+        return _select_residuals(data, choice)[0]
     table, groups, labels, notes = prepared(data, choice.groups)
     read = summarize if has_summaries(table) else observe
     samples = read(table, groups, choice.columns, choice.nan_policy)

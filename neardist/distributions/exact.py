@@ -4,8 +4,7 @@ from collections.abc import Iterable
 from fractions import Fraction
 from typing import cast
 
-from neardist import _limits
-from neardist._checks import one_of, positive_fraction, rows_of, whole_number
+from neardist._checks import positive_fraction, rows_of
 from neardist._types import Exact
 from neardist.errors import InputError
 from neardist.inversion.enclosure import Interval, certified_sf
@@ -59,7 +58,7 @@ class ExactDistribution(Distribution):
     def scaled(self, factor: Exact) -> "ExactDistribution":
         c = positive_fraction("factor", factor)
         scaled = ExactDistribution(self._product.scaled(c), scale=self.scale * c)
-        return _with_limit(scaled, self._limit_rate and self._limit_rate / c)
+        return with_limit(scaled, self._limit_rate and self._limit_rate / c)
 
     def certify(self, x: Exact, digits: int = 30) -> Interval:
         """An interval that provably contains ``sf(x)``, with a relative width below 10^-digits.
@@ -67,6 +66,7 @@ class ExactDistribution(Distribution):
         It needs the ``certify`` extra. Give x as a string to mean a decimal exactly.
 
         Examples:
+            >>> from neardist import wilks_lambda
             >>> bounds = wilks_lambda(3, 20, 4).certify("1.5", digits=20)
             >>> wilks_lambda(3, 20, 4).sf("1.5", dps=40) in bounds
             True
@@ -95,7 +95,7 @@ def beta_product(parameters: Iterable[tuple[Exact, Exact]]) -> ExactDistribution
         >>> round(product.cdf(0.5), 12)  # 3 x^2 - 2 x^3
         0.5
     """
-    return _with_limit(ExactDistribution(logbetas("parameters", parameters)), None)
+    return with_limit(ExactDistribution(logbetas("parameters", parameters)), None)
 
 
 def logbetas(name: str, parameters: object) -> GammaProduct:
@@ -109,46 +109,7 @@ def logbetas(name: str, parameters: object) -> GammaProduct:
     return GammaProduct(factors)
 
 
-def wilks_lambda(
-    p: int, df_error: Exact, df_hypothesis: Exact, *, field: str = "real"
-) -> ExactDistribution:
-    """The law of minus the log of Wilks' Lambda, ``|E| / |E + H|``.
-
-    Lambda is a product of Beta(g (df_error - j), g df_hypothesis) variables, j = 0, ..., p - 1,
-    where g is 1/2 for real data and 1 for complex.
-
-    Args:
-        p: Number of variables.
-        df_error: Degrees of freedom of E; more than ``p - 1``.
-        df_hypothesis: Degrees of freedom of H.
-        field: ``"real"`` or ``"complex"``.
-
-    Examples:
-        >>> round(wilks_lambda(3, 20, 4).exp_negative().ppf(0.05), 3)  # reject below this Lambda
-        0.348
-    """
-    p = whole_number("p", p, 1, _limits.VARIABLES)
-    n, q = checked_degrees(p, df_error, df_hypothesis)
-    g = half_parts(field)
-    return _with_limit(beta_product([(g * (n - j), g * q) for j in range(p)]), g * n)
-
-
-def checked_degrees(p: int, df_error: Exact, df_hypothesis: Exact) -> tuple[Fraction, Fraction]:
-    """The degrees of freedom of E and H, for p variables."""
-    n = positive_fraction("df_error", df_error)
-    q = positive_fraction("df_hypothesis", df_hypothesis)
-    if n <= p - 1:
-        raise InputError(f"df_error={df_error} is too few: {p} variables need at least {p}.")
-    return n, q
-
-
-def half_parts(field: str) -> Fraction:
-    """Half the number of real parts of a number in this field."""
-    is_real = one_of("field", field, ("real", "complex")) == "real"
-    return Fraction(1, 2) if is_real else Fraction(1)
-
-
-def _with_limit(dist: ExactDistribution, rate: Fraction | None) -> ExactDistribution:
+def with_limit(dist: ExactDistribution, rate: Fraction | None) -> ExactDistribution:
     dist._limit_rate = rate
     return dist
 

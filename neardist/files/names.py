@@ -2,17 +2,18 @@
 
 from collections.abc import Sequence
 
-from neardist._text import listing
+from neardist._text import listing, suggestion
 from neardist.errors import InputError
 from .cells import tidy
 
 
-def find_column(names: Sequence[str], typed: str) -> str:
+def find_column(names: Sequence[str], typed: str, *, in_formula: bool = False) -> str:
     """The column that a user means, whatever its letter case."""
     matches = _matches(names, typed)
     if len(matches) != 1:
         problem = "could mean any of" if matches else "is not a column; the columns are"
-        raise InputError(f"{typed!r} {problem} {listing(map(repr, matches or names), 30)}.")
+        hint = "" if matches else suggestion(typed, names, in_formula=in_formula)
+        raise InputError(f"{typed!r} {problem} {listing(map(repr, matches or names), 30)}.{hint}")
     return matches[0]
 
 

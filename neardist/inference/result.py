@@ -64,7 +64,7 @@ class Result(Displayed, Immutable):
 
 def provenance(samples: AnySamples) -> dict[str, Json]:
     """The fields of a `Result` that describe its data."""
-    sizes = samples.sizes
+    sizes = samples.rows
     return {
         "nobs": sizes if len(sizes) > 1 else sizes[0],
         "columns": samples.columns,

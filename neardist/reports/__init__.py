@@ -3,6 +3,6 @@
 Importing this package tells each kind of record its report.
 """
 
-from . import tests, theory
+from . import linear_models, tests, theory
 
-__all__ = ["tests", "theory"]
+__all__ = ["linear_models", "tests", "theory"]

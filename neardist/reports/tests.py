@@ -10,8 +10,10 @@ import numpy as np
 from neardist._text import counted, listing, probability_text
 from neardist._types import Json
 from neardist.data.samples import AnySamples
+from neardist.inference.four_tests import MultivariateResult
 from neardist.inference.likelihood_ratio.hotelling import HotellingResult
 from neardist.inference.likelihood_ratio.result import LRTResult, analysis_of, steps_of
+from neardist.inference.linear_models.term import UnivariateResult
 from neardist.inference.other_tests.dependent import DependentResult
 from neardist.inference.other_tests.vector_variance import VectorVarianceResult, log_pvalues
 from neardist.inference.repeated_measures.contrasts import Epsilons
@@ -36,7 +38,7 @@ def _test(result: Result, symbol: str = "") -> Report:
     facts = [("Null hypothesis", result.hypothesis)]
     if result.columns:
         facts.append(("Columns", listing(result.columns, 30)))
-    facts.append(("Rows", _rows_used(result)))
+    facts.append(("Rows", rows_used(result)))
     if np.ndim(result.statistic):
         facts.append(("Data sets", f"{np.size(result.statistic):,} ({result.method} p-values)"))
     else:
@@ -49,7 +51,7 @@ def _test(result: Result, symbol: str = "") -> Report:
     return Report([result.name], facts, notes=marked(result.notes))
 
 
-def _rows_used(result: Result) -> str:
+def rows_used(result: Result) -> str:
     if isinstance(result.nobs, int):
         used = f"{result.nobs:,}"
     else:
@@ -108,6 +110,24 @@ def _vector_variance(result: VectorVarianceResult) -> Report:
         for label, score, log_pvalue, z in groups
     ]
     return replace(_test(result), table=[("Group", "Statistic", "p-value", "Published Z"), *rows])
+
+
+@report_of.register
+def _multivariate(result: MultivariateResult) -> Report:
+    report = _test(result)
+    if (usual := result.textbook) is None:
+        return report
+    pvalue = probability_text(usual["log10_pvalue"] * math.log(10))
+    words = f"p = {pvalue} (F = {usual['f']:.6g} on {usual['df1']:g} and {usual['df2']:.6g} df)"
+    return replace(report, facts=[*report.facts, ("Textbook", words)])
+
+
+@report_of.register
+def _univariate(result: UnivariateResult) -> Report:
+    report = _test(result, f"F{result.f_df} = ")
+    first, second = result.greenhouse_geisser_pvalue, result.huynh_feldt_pvalue
+    corrected = f"p = {first:.4g} (Greenhouse-Geisser), p = {second:.4g} (Huynh-Feldt)"
+    return replace(report, facts=[*report.facts, ("Corrected", corrected)])
 
 
 @report_of.register

@@ -94,7 +94,8 @@ def test_pickles_open_whole_and_can_be_stored_again(release, state, objects):
     stored = pickle.loads((release / f"{state}.pickle").read_bytes())
     again = pickle.loads(pickle.dumps(stored))
     for name, then in recorded(release, "objects").items():
-        assert type(stored[name]) is type(again[name]) is type(objects[name])
+        assert type(stored[name]) is type(again[name])
+        assert isinstance(objects[name], type(stored[name]))
         assert_kept(cases.observed(again[name]), then, name)
 
 

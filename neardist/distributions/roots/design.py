@@ -7,7 +7,7 @@ from neardist import _limits
 from neardist._checks import one_of, whole_number
 from neardist._types import Exact
 from neardist.errors import InputError
-from ..exact import checked_degrees, half_parts
+from ..wilks import checked_degrees, half_parts
 from .ensemble import Ensemble
 
 STATISTICS = {

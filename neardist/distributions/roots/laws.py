@@ -6,7 +6,7 @@ from neardist._types import Exact
 from neardist.inversion.kernel import Kernel
 from neardist.moments.gamma_product import literal
 from ..distribution import Distribution
-from ..exact import wilks_lambda
+from ..wilks import wilks_lambda
 from .design import STATISTICS, Design, checked_design
 from .kernels import KERNELS
 

@@ -81,10 +81,10 @@ def textbook_f(
     else:
         growth = math.log1p(value / scale)
     w = math.inf if growth > 709 else math.expm1(growth)
-    return TextbookF(w * df2 / df1, df1, df2, _log_upper_tail(df1 / 2, df2 / 2, growth))
+    return TextbookF(w * df2 / df1, df1, df2, log_beta_tail(df1 / 2, df2 / 2, growth))
 
 
-def _log_upper_tail(a: float, b: float, growth: float) -> float:
+def log_beta_tail(a: float, b: float, growth: float) -> float:
     """log P(Beta(a, b) > t), where 1 - t = exp(-growth)."""
     if growth <= 0:
         return 0.0

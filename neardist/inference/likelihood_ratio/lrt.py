@@ -1,6 +1,7 @@
 """The likelihood ratio test of any nested pair of hypotheses."""
 
 from collections.abc import Iterable
+from dataclasses import replace
 from typing import TypedDict, Unpack, cast
 
 from neardist._checks import one_of, require_known
@@ -114,6 +115,8 @@ def named_test(
         require_one_order(model, samples.columns or ())
     shape = samples.sizes, samples.p
     comparison = compare_models(null, alternative, *shape, options["modified"], samples.field)
+    if samples.absorbed and not options["modified"]:
+        comparison = replace(comparison, weights=samples.rows)
     comparison.require_enough(samples.labels, samples.doubts)
     chain = None if options["chain"] is None else chain_steps(comparison, options["chain"])
     analysis = Analysis(comparison, samples, convention, chain)

@@ -14,7 +14,7 @@ from neardist.data.intake import Data, summarize
 from neardist.data.samples import require_groups
 from neardist.data.selection import select, take_choice
 from neardist.errors import InputError
-from neardist.hypotheses.model import Hypothesis, Model
+from neardist.hypotheses.model import Hypothesis
 from neardist.hypotheses.structures.blocks import BlockDiagonal
 from neardist.hypotheses.structures.classical import (
     Circular,
@@ -29,7 +29,6 @@ from .lrt import Options, named_test
 from .result import LRTResult
 
 _POOLED = Unstructured()
-_EQUAL_MEANS = Model(Unstructured(), mean="equal")
 
 
 def sphericity(data: Data, **options: Unpack[Options]) -> LRTResult:
@@ -131,24 +130,8 @@ def box_m(data: Data, *, periods: int | None = None, **options: Unpack[Options])
         >>> print(f"{result.statistic:.3f} {result.pvalue:.3e}")
         146.663 3.597e-20
     """
-    samples = summarize(select(data, take_choice(options, order_matters=False), periods))
+    choice = take_choice(options, order_matters=False, by_cell=True)
+    samples = summarize(select(data, choice, periods))
     require_groups("box_m", samples)
     name = "Box's M test" if samples.p > 1 else "Bartlett's test of variances"
     return named_test(LRTResult, Convention(name, statistic="M"), samples, _POOLED, None, options)
-
-
-def manova(data: Data, **options: Unpack[Options]) -> LRTResult:
-    """Test that groups with one covariance matrix have one mean (Wilks 1932).
-
-    The ratio is Wilks' Lambda, ``|E| / |E + H|``, for the sums of squares within and between the
-    groups. Several grouping columns count as one factor with a level for each combination.
-
-    Examples:
-        >>> import neardist as nd
-        >>> round(manova(nd.load_dataset("iris"), groups="species").ratio, 6)
-        0.023439
-    """
-    samples = summarize(select(data, take_choice(options, order_matters=False)))
-    require_groups("manova", samples)
-    named = Convention("One-way MANOVA", ratio=LAMBDA, textbook="rao")
-    return named_test(LRTResult, named, samples, _EQUAL_MEANS, _POOLED, options)

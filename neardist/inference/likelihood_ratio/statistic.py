@@ -110,7 +110,10 @@ def _residuals(model: Resolved, groups: tuple[Scatter, ...]) -> Array | None:
         return None
     known = [group.mean for group in groups if group.mean is not None]
     if len(known) < len(groups):
-        raise InputError("A hypothesis about means needs them: give each Summary its mean.")
+        raise InputError(
+            "A hypothesis about means needs them: give each Summary its mean. For a "
+            "fitted model, use its anova or test."
+        )
     means = np.stack(known, axis=-2)
     sizes = np.array([group.nobs for group in groups], dtype=float)
     if isinstance(model.mean, str):

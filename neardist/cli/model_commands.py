@@ -1,0 +1,161 @@
+"""The commands for linear models."""
+
+from dataclasses import dataclass, replace
+from typing import Annotated
+
+import polars as pl
+from typer import Argument, Option
+
+import neardist as nd
+from neardist import plots
+from neardist.data.frames import Frame
+from neardist.errors import InputError
+from neardist.files.names import find_column, find_columns
+from neardist.hypotheses.structures.structure import checked_structure
+from neardist.inference.linear_models.canonical import correlate
+from neardist.inference.linear_models.formula import parse_formula
+from neardist.inference.linear_models.model import LinearModel, fitted_of
+from neardist.inference.listing import Listing
+from .file import File
+from .language import parse_hypothesis
+from .options import Illustrated, Output, option
+from .output import emit, save_picture
+from .repeated_commands import parse_levels
+from .source import Source
+
+
+@dataclass
+class Repeated:
+    """The layout of repeated measures."""
+
+    within: Annotated[
+        list[str] | None,
+        option("A=3,B=5", "The within factors: their sizes for wide data, their columns for long."),
+    ] = None
+    subject: Annotated[str | None, option("COLUMN", "Long data: who was measured.")] = None
+    measures: Annotated[
+        int | None, option("K", "Wide data: the responses hold K measures, one after another.")
+    ] = None
+    average: Annotated[
+        bool, Option("--average", help="Long data: average a subject's trials at each level.")
+    ] = False
+
+
+@dataclass
+class FollowUp:
+    """The tables that may follow the tests."""
+
+    responses: Annotated[bool, Option("--responses", help="Add each response's own F.")] = False
+    means: Annotated[str | None, option("FACTOR", "Add the marginal means.")] = None
+    pairwise: Annotated[str | None, option("FACTOR", "Add the tests of all pairs of levels.")] = (
+        None
+    )
+    intervals: Annotated[
+        str | None, option("FACTOR", "Add simultaneous intervals for those pairs.")
+    ] = None
+    at: Annotated[str | None, option("FACTOR", "Compare the pairs at each of its levels.")] = None
+    confidence: Annotated[float, option("P", "Of the intervals. Default: 0.95.")] = 0.95
+
+    def tables(self, fit: LinearModel, kind: int) -> dict[str, Listing]:
+        found = {"responses": fit.response_tests(kind)} if self.responses else {}
+        if self.means:
+            found["means"] = fit.means(self.means, confidence=self.confidence)
+        if self.pairwise:
+            found["pairwise"] = fit.pairwise(self.pairwise, by=self.at)
+        if self.intervals:
+            found["intervals"] = fit.intervals(
+                self.intervals, by=self.at, confidence=self.confidence
+            )
+        if self.at and not (self.pairwise or self.intervals):
+            raise InputError("--at goes with --pairwise or --intervals.")
+        return found
+
+
+def _fit(file: File, formula: str, layout: Repeated) -> tuple[LinearModel, tuple[str, ...]]:
+    """The model, and what a reader should know of the file."""
+    parsed = parse_formula(formula)
+    if layout.subject and file.weight:
+        raise InputError("--weight counts rows, and in long data a row is not a subject.")
+    with file.opened() as opened:
+        subject = find_columns(opened.names, [layout.subject]) if layout.subject else []
+        long = find_columns(opened.names, layout.within) if subject else []
+        typed = {name: find_column(opened.names, name, in_formula=True) for name in parsed.columns}
+        factors = [typed[x.name] for x in parsed.predictors if x.is_factor and x.tree is None]
+        labels = [name for name in subject + factors if name not in long]
+        table = opened.table([*typed.values(), *long], labels)
+    frame = table.frame.with_columns(
+        table.frame[known].alias(name) for name, known in typed.items()
+    )
+    for name in long:  # levels that are whole numbers are named as such
+        if frame[name].dtype.is_float() and (frame[name] % 1 == 0).all():
+            frame = frame.cast({name: pl.Int64})
+    spelt = {known: name for name, known in typed.items()}
+    fit = nd.linear_model(
+        Frame(frame, table.rows.to_list()),
+        formula,
+        within=[spelt.get(name, name) for name in long] if subject else parse_levels(layout.within),
+        subject=subject or None,
+        measures=layout.measures,
+        average=layout.average,
+        nan_policy="omit",
+    )
+    return fit, table.notes
+
+
+def anova(
+    file: File,
+    layout: Repeated,
+    more: FollowUp,
+    output: Illustrated,
+    formula: Annotated[str, Argument(metavar="FORMULA", help="Such as 'y1 + y2 ~ a * b + x'.")],
+    type: Annotated[str, option("T", "The type of the tests: 3 (the default) or 2.")] = "3",
+    covariance: Annotated[
+        str | None, option("H", "Test under this structure; see neardist lrt --help.")
+    ] = None,
+) -> None:
+    """MANOVA of any design, with four exact p-values for each term.
+
+    A column of text is a factor, and one of numbers a covariate unless written C(code). A name
+    with spaces or symbols goes in backticks. The formula may hold arithmetic within I(), and log,
+    log2, log10, log1p, exp, sqrt, abs, center, scale and poly; it is never run as code.
+
+    \b
+    Example: neardist anova penguins.csv 'bill_length_mm + bill_depth_mm ~ species * sex'
+    """
+    structure = covariance and checked_structure("--covariance", parse_hypothesis(covariance))
+    fit, notes = _fit(file, formula, layout)
+    table = fit.anova(type, covariance=structure or None)
+    table = replace(table, notes=(*notes, *table.notes))
+    tables = more.tables(fit, table.type)
+    if fitted_of(fit).found.within or len(fit.responses) == 1:
+        save_picture(output.plot, (6.5,), lambda ax: plots.mean_profiles(fit, ax=ax))
+    else:
+        save_picture(output.plot, (6.5,), lambda ax: plots.hypothesis_error(table, ax=ax))
+    if output.format == "json":
+        emit(output, table.to_dict() | tables)
+        return
+    for index, record in enumerate([table, *tables.values()]):
+        if index:
+            print()
+        emit(output, record)
+
+
+def canonical_correlations(
+    source: Source,
+    output: Output,
+    x: Annotated[list[str], option("A,B", "The first set of variables.", "--x")],
+    y: Annotated[list[str], option("C,D", "The second set.", "--y")],
+) -> None:
+    """How strongly do two sets of variables go together?
+
+    \b
+    Example: neardist canonical-correlations frets.csv --x l1,b1 --y l2,b2
+    """
+    if source.columns:
+        raise InputError("--x and --y name the variables here, so leave out --columns.")
+    samples = replace(source, columns=[*x, *y]).summaries(scale_free=True)
+    names = samples.columns or ()
+    emit(output, correlate(samples, len(find_columns(names, x))))
+
+
+COMMANDS = (anova, canonical_correlations)

@@ -1,0 +1,164 @@
+"""Canonical correlations (Hotelling 1936).
+
+In a triangular root of [X Y], the block beside X is a root of H for the regression of Y on X, and
+the block below it one of E. A root l of H E^-1 is r^2 / (1 - r^2) for a canonical correlation r.
+"""
+
+import math
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from neardist._checks import as_list
+from neardist._linalg import column_lengths, triangular_root, whiten
+from neardist._records import Displayed, Immutable, freeze
+from neardist._types import Array, Columns, Groups, Json
+from neardist.data.intake import Data, distinct, summarize
+from neardist.data.rank import require_full_rank, require_variation
+from neardist.data.samples import Samples, require_plain
+from neardist.data.scatter import Scatter
+from neardist.data.selection import Choice, select
+from neardist.distributions.roots.textbook import textbook_f
+from neardist.errors import InputError
+from neardist.inference.four_tests import FourTests, Roots, exported_tests
+from neardist.inference.listing import Listing, Record, probability_fields
+from neardist.inference.result import plain, provenance
+
+if TYPE_CHECKING:
+    import polars as pl
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class CanonicalCorrelations(FourTests, Displayed, Immutable):
+    """What `canonical_correlations` returns. It prints as a report.
+
+    `wilks`, `pillai`, `hotelling_lawley` and `roy` are the exact tests that all correlations are 0.
+
+    Attributes:
+        correlations: The canonical correlations, the largest first.
+        x_columns: The names of the first set; `y_columns`, those of the second.
+        x_weights: A column for each variate of the first set, which gives it the variance 1; and
+            so is `y_weights`.
+        x_loadings: The correlations of the first set's variables (rows) with its variates
+            (columns); and so is `y_loadings`.
+        sequential: For each correlation, Rao's F test that it and all smaller ones are 0. These
+            are approximate.
+        nobs: The number of observations; a tuple for groups.
+        notes: Whatever else a reader should know.
+    """
+
+    correlations: Array
+    x_columns: tuple[str, ...]
+    y_columns: tuple[str, ...]
+    x_weights: Array
+    y_weights: Array
+    x_loadings: Array
+    y_loadings: Array
+    sequential: Listing
+    nobs: int | tuple[int, ...]
+    notes: tuple[str, ...]
+    _roots: Roots
+    _about: Record
+
+    def __post_init__(self) -> None:
+        freeze(vars(self).values())
+
+    def _roots_and_subject(self) -> tuple[Roots, Record]:
+        return self._roots, self._about
+
+    def to_dict(self) -> dict[str, Json]:
+        """The analysis as plain lists, numbers and strings."""
+        own = {name: getattr(self, name) for name in self.__dataclass_fields__ if name[0] != "_"}
+        return {name: plain(value) for name, value in (own | exported_tests(self)).items()}
+
+    def to_frame(self) -> "pl.DataFrame":
+        """The correlations and their sequential tests, as a polars data frame."""
+        return self.sequential.to_frame()
+
+
+def canonical_correlations(
+    data: Data, x: Columns, y: Columns, *, groups: Groups = None, nan_policy: str = "raise"
+) -> CanonicalCorrelations:
+    """The linear combinations of two sets of variables that correlate most, and their tests.
+
+    The tests are exact if the rows are independent and either set is normal given the other.
+
+    Args:
+        data: As for `lrt`, and so is `nan_policy`. A correlation matrix will do as a `Summary`.
+        x: The columns of the first set, by name or number.
+        y: Those of the second.
+        groups: As for `lrt`. The correlations are then those within the groups.
+
+    Examples:
+        >>> import neardist as nd
+        >>> found = canonical_correlations(nd.load_dataset("frets"), ["l1", "b1"], ["l2", "b2"])
+        >>> found.correlations.round(4).tolist(), round(found.wilks.pvalue, 6)
+        ([0.7885, 0.0537], 0.000326)
+    """
+    first, second = distinct(as_list(x), "x"), distinct(as_list(y), "y")
+    if both := [name for name in first if name in second]:
+        raise InputError(f"x and y both name {both[0]!r}: the two sets must be apart.")
+    return correlate(
+        summarize(select(data, Choice(groups, first + second, nan_policy))), len(first)
+    )
+
+
+def correlate(samples: Samples[Scatter], q: int) -> CanonicalCorrelations:
+    """The first q variables are the first set."""
+    require_plain("canonical_correlations", samples)
+    p, df = samples.p - q, sum(samples.sizes) - len(samples.groups)
+    if df < p + q:
+        raise InputError(
+            f"Too few observations: {p + q} variables need at least {p + q + len(samples.groups)}, "
+            f"and there are {sum(samples.sizes)}. {samples.doubts}".rstrip()
+        )
+    root = triangular_root(np.concatenate([group.root for group in samples.groups])) / math.sqrt(df)
+    noise = np.max([group.noise for group in samples.groups], axis=0)
+    for check in (require_variation, require_full_rank):
+        check(root, noise, samples.column_name, "")
+    roots = Roots.of(root[:q, q:], root[q:, q:], df - q, q)
+    own = triangular_root(root[:, q:])
+    left, _, right = np.linalg.svd(whiten(root[:q, q:], own), full_matrices=False)
+    x_weights, x_loadings = _variates(root[:q, :q], left)
+    y_weights, y_loadings = _variates(own, right.T)
+    # A variate's sign is free: let its largest loading in the first set be positive.
+    signs = np.sign(x_loadings[np.abs(x_loadings).argmax(axis=0), np.arange(min(p, q))])
+    names, about = samples.columns or tuple(map(str, range(p + q))), provenance(samples)
+    return CanonicalCorrelations(
+        correlations=np.sqrt(roots.values / (1 + roots.values)),
+        x_columns=names[:q],
+        y_columns=names[q:],
+        x_weights=x_weights * signs,
+        y_weights=y_weights * signs,
+        x_loadings=x_loadings * signs,
+        y_loadings=y_loadings * signs,
+        sequential=_sequential(roots),
+        nobs=about["nobs"],
+        notes=samples.notes,
+        _roots=roots,
+        _about=about | {"hypothesis": "all canonical correlations are 0"},
+    )
+
+
+def _variates(upper: Array, directions: Array) -> tuple[Array, Array]:
+    """Weights and loadings, from a set's root and the variates in its whitened coordinates."""
+    weights = whiten(np.eye(len(upper)), upper) @ directions
+    return weights, (upper / column_lengths(upper)).T @ directions
+
+
+def _sequential(roots: Roots) -> Listing:
+    """Without the first k pairs of variates, each set has k variables fewer, as SAS has it."""
+    rows = []
+    for k, root in enumerate(roots.values.tolist()):
+        value = float(np.log1p(roots.values[k:]).sum())
+        row: Record = {"pair": k + 1, "correlation": math.sqrt(root / (1 + root))}
+        row["wilks_lambda"] = math.exp(-value)
+        if test := textbook_f("wilks", roots.p - k, roots.df_error, roots.df_hypothesis - k, value):
+            row |= {"f": test.f, "df1": test.df1, "df2": test.df2}
+            row |= probability_fields(test.log_pvalue, "approximate_")
+        rows.append(row)
+    title = (
+        "Sequential tests that a correlation and all smaller ones are 0 (approximate, by Rao's F)"
+    )
+    return Listing(title, tuple(rows))

@@ -1,0 +1,147 @@
+"""The model matrix, with sum-to-zero contrasts.
+
+A term of factors F and covariates spans the products of the covariates with the contrasts of every
+subset of F. It gets the subsets that no earlier term with those covariates has. If that is all of
+them, it gets one column per cell instead, which spans the same and is easier to read.
+"""
+
+import math
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from itertools import combinations, product
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from neardist import _limits
+from neardist._checks import whole_number
+from neardist._text import listing
+from neardist._types import Array
+from neardist.errors import InputError
+from .observations import Variable
+
+INTERCEPT = "Intercept"
+
+
+class Block(NamedTuple):
+    """Columns that are products of variables: of a factor by its coding, a row per level."""
+
+    term: str
+    codings: dict[str, Array | None]
+    names: list[str]
+
+
+@dataclass(frozen=True, eq=False)
+class ModelMatrix:
+    variables: dict[str, Variable]
+    terms: dict[str, frozenset[str]]  # the variables of each term
+    blocks: list[Block]
+
+    @classmethod
+    def of(cls, terms: Sequence[Sequence[str]], variables: dict[str, Variable]) -> Self:
+        named: dict[str, frozenset[str]] = {}
+        blocks, taken, width = list[Block](), set[frozenset[str]](), 0
+        for term in terms:
+            name = ":".join(term) or INTERCEPT
+            if frozenset(term) in named.values():
+                raise InputError(f"The formula has {name} twice, as a factor and as a covariate.")
+            named[name] = frozenset(term)
+            factors = [part for part in term if variables[part].levels]
+            subsets = [set(s) for k in range(len(factors) + 1) for s in combinations(factors, k)]
+            parts = [[p for p in term if p in subset or p not in factors] for subset in subsets]
+            new = [part for part in parts if frozenset(part) not in taken]
+            taken.update(map(frozenset, new))
+            full = len(new) == len(parts)
+            for part in [term] if full else new:
+                counts = (len(variables[p].levels or ()) - (0 if full else 1) for p in part)
+                width += math.prod(max(count, 1) for count in counts)
+                whole_number("the number of model columns", width, 1, _limits.VARIABLES)
+                blocks.append(_block(name, [variables[p] for p in part], full))
+        if not blocks:
+            raise InputError("The formula has no terms: write ~ 1 for a model of the mean alone.")
+        return cls(variables, named, blocks)
+
+    @property
+    def names(self) -> list[str]:
+        return [name for block in self.blocks for name in block.names]
+
+    @property
+    def owners(self) -> list[str]:
+        """The term of each column."""
+        return [block.term for block in self.blocks for _ in block.names]
+
+    @property
+    def factors(self) -> dict[str, tuple[str, ...]]:
+        return {name: v.levels for name, v in self.variables.items() if v.levels is not None}
+
+    def rows(self, at: slice | Array, count: int) -> Array:
+        """The `count` rows of the matrix at these observations."""
+
+        def coded(name: str, coding: Array | None) -> Array:
+            values = self.variables[name].values[at]
+            return values.reshape(count, -1) if coding is None else coding[values]
+
+        return self._products(coded, count)
+
+    def marginal(self, levels: Mapping[str, int], weights: Array | None) -> Array:
+        """The row for some factors' levels: others are averaged, and covariates at their means."""
+
+        def coded(name: str, coding: Array | None) -> Array:
+            if coding is None:
+                return np.average(self.variables[name].values, axis=0, weights=weights).reshape(
+                    1, -1
+                )
+            return coding[[levels[name]]] if name in levels else coding.mean(axis=0, keepdims=True)
+
+        row: Array = self._products(coded, 1)[0]
+        return row
+
+    def _products(self, coded: Callable[[str, Array | None], Array], count: int) -> Array:
+        columns = []
+        for block in self.blocks:
+            own = np.ones((count, 1))
+            for name, coding in block.codings.items():
+                own = (own[:, :, None] * coded(name, coding)[:, None]).reshape(count, -1)
+            columns.append(own)
+        return np.hstack(columns)
+
+    def cells(self, names: Sequence[str], count: int) -> tuple[Array, list[str]]:
+        """For each observation the number of its cell of these factors, and the cells' labels."""
+        codes, labels = np.zeros(count, dtype=np.intp), [tuple[str, ...]()]
+        for name in names:
+            levels = self.factors[name]
+            present, codes = np.unique(
+                codes * len(levels) + self.variables[name].values, return_inverse=True
+            )
+            labels = [(*labels[c // len(levels)], levels[c % len(levels)]) for c in present]
+        return codes, [", ".join(label) for label in labels]
+
+    def empty_cell(self, term: str) -> str | None:
+        """A combination of the levels of a term's factors that no observation has."""
+        names = [name for name in self.factors if name in self.terms[term]]
+        if len(names) < 2:
+            return None
+        seen = set(self.cells(names, len(self.variables[names[0]].values))[1])
+        for cell in product(*(self.factors[name] for name in names)):
+            if ", ".join(cell) not in seen:
+                return listing(f"{name} = {level}" for name, level in zip(names, cell, strict=True))
+        return None
+
+
+def _block(term: str, variables: list[Variable], full: bool) -> Block:
+    codings, labels = dict[str, Array | None](), []
+    for variable in variables:
+        name, levels = variable.name, variable.levels
+        if levels is None:
+            codings[name], width = None, math.prod(variable.values.shape[1:])
+            labels.append([name] if width == 1 else [f"{name}[{j + 1}]" for j in range(width)])
+            continue
+        if len(levels) < 2:
+            raise InputError(
+                f"The factor {name} has only one level ({levels[0]!r}) in the rows used, so it has "
+                "no effect to test. Leave it out of the formula."
+            )
+        coding = np.eye(len(levels))
+        codings[name] = coding if full else (coding - coding[:, -1:])[:, :-1]
+        labels.append([f"{name}[{level}]" for level in (levels if full else levels[:-1])])
+    return Block(term, codings, [":".join(parts) or INTERCEPT for parts in product(*labels)])

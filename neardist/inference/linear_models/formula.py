@@ -1,0 +1,223 @@
+"""A model formula, as lists of expressions. Formulaic parses it; nothing in it is run as code."""
+
+import ast
+import re
+from collections.abc import Callable, Mapping
+from itertools import starmap
+from typing import NamedTuple
+
+import numpy as np
+
+from neardist._checks import whole_number
+from neardist._text import listing
+from neardist._types import Array
+from neardist.errors import InputError
+
+_LONGEST = 200_000  # characters
+_MOST_FACTORS = 12  # crossed in one product, which has 2^12 terms
+_QUOTED = re.compile(r"`([^`]*)`")
+_CODING = re.compile(r"(?i)(contr\.)?(sum|treatment|helmert|poly|diff)(\([\w\s='\".]*\))?")
+_OPERATORS: dict[type, Callable[..., Array]] = {
+    ast.Add: np.add,
+    ast.Sub: np.subtract,
+    ast.Mult: np.multiply,
+    ast.Div: np.divide,
+    ast.Pow: np.power,
+    ast.USub: np.negative,
+}
+
+
+def _centre(x: Array) -> Array:
+    centred: Array = x - x[0]  # exact, however far from zero the values lie
+    return np.asarray(centred - centred.mean())
+
+
+def _polynomials(x: Array, degree: Array) -> Array:
+    """Orthogonal polynomials of degree 1 and up, by the Arnoldi process."""
+    count = whole_number("the degree of poly", float(degree.flat[0]), 1, min(20, len(x)))
+    if len(np.unique(x)) <= count:
+        raise InputError(f"poly of degree {count} needs at least {count + 1} distinct values.")
+    x, basis = _centre(x), np.full((len(x), 1), len(x) ** -0.5)
+    for _ in range(count):
+        column = x * basis[:, -1]
+        for _ in range(2):  # the second pass removes the rounding of the first
+            column -= basis @ (column @ basis)
+        basis = np.column_stack([basis, column / np.linalg.norm(column)])
+    return basis[:, 1:]
+
+
+TRANSFORMS: dict[str, Callable[..., Array]] = {
+    "I": np.asarray,
+    "log": np.log,
+    "log2": np.log2,
+    "log10": np.log10,
+    "log1p": np.log1p,
+    "exp": np.exp,
+    "sqrt": np.sqrt,
+    "abs": np.abs,
+    "center": _centre,
+    "scale": lambda x: _centre(x) / _centre(x).std(ddof=1),
+    "poly": _polynomials,
+}
+
+
+class Expression(NamedTuple):
+    """A column, or a function of columns."""
+
+    name: str
+    columns: tuple[str, ...]
+    is_factor: bool = False  # by ``C()``
+    tree: ast.expr | None = None  # None for a plain column
+
+    def evaluate(self, numbers: Mapping[str, Array]) -> Array:
+        """Its values, from those of its columns."""
+        if self.tree is None:
+            return numbers[self.columns[0]]
+        with np.errstate(all="ignore"):
+            return _value(self.tree, [numbers[column] for column in self.columns])
+
+
+class Formula(NamedTuple):
+    """Responses, and terms that are products of expressions. The empty one is the intercept."""
+
+    responses: list[Expression]
+    terms: list[tuple[Expression, ...]]
+
+    @property
+    def predictors(self) -> list[Expression]:
+        return list({part.name: part for term in self.terms for part in term}.values())
+
+    @property
+    def columns(self) -> list[str]:
+        parts = self.responses + self.predictors
+        return list(dict.fromkeys(column for part in parts for column in part.columns))
+
+
+def parse_formula(text: object) -> Formula:
+    import formulaic
+
+    if not isinstance(text, str) or _QUOTED.sub("", text).count("~") != 1:
+        raise InputError(f"formula={text!r} must have the form 'y1 + y2 ~ a * b'.")
+    _require_modest(text)
+    try:
+        parsed = formulaic.Formula(text)
+        sides = [
+            [[(part.expr, part.eval_method.name) for part in term.factors] for term in side]
+            for side in (parsed.lhs, parsed.rhs)
+        ]
+    except Exception as error:  # formulaic raises many kinds
+        cause = re.sub(r"\x1b\[[0-9;]*m", "", str(error)).partition("\n")[0]
+        if not isinstance(error, formulaic.errors.FormulaicError | SyntaxError):
+            cause = "It must have one sum on each side of ~."
+        raise InputError(
+            f"The formula {text!r} cannot be read: {cause} A name with spaces or symbols goes in "
+            "backticks, as in `body mass`."
+        ) from None
+    left, right = sides
+    outside = re.sub(r"\([^()]*\)|`[^`]*`", "", text).partition("~")[0]
+    if not left or any(len(term) > 1 for term in left) or re.search(r"[-*/:]", outside):
+        raise InputError(
+            "The left side must be responses joined by +. Write a difference as I(a - b), and a "
+            "name with symbols in backticks."
+        )
+    responses = [_expression(*part) for (part,) in left]
+    terms = [
+        () if term == [("1", "LITERAL")] else tuple(starmap(_expression, term)) for term in right
+    ]
+    return Formula(responses, terms)
+
+
+def _require_modest(text: str) -> None:
+    """Refuse a formula whose expansion alone would take minutes."""
+    whole_number("the length of the formula", len(text), 1, _LONGEST)
+    right = _QUOTED.sub("x", text).partition("~")[2]
+    powers = [int(power) for power in re.findall(r"\)\s*(?:\*\*|\^)\s*([0-9]{1,9})", right)]
+    for summand in re.split(r"\+(?![^()]*\))", right):
+        crossed = len(re.findall(r"(?<!\*)\*(?!\*)", summand)) + 1
+        whole_number("the number of factors crossed", max([crossed, *powers]), 1, _MOST_FACTORS)
+
+
+def _expression(text: str, kind: str) -> Expression:
+    if kind == "LOOKUP":
+        return Expression(text, (text,))
+    if kind == "LITERAL":
+        raise InputError(
+            f"The formula has the constant {text}: a name like that goes in backticks."
+        )
+    quoted = _QUOTED.findall(text)
+    source = _QUOTED.sub(lambda match: f"Q({match[1]!r})", text)
+    name = text.replace("`", "") if quoted else text
+    try:
+        tree = ast.parse(source.replace("^", "**") if not quoted else source, mode="eval").body
+    except (SyntaxError, RecursionError):
+        raise _not_allowed(text) from None
+    is_factor = isinstance(tree, ast.Call) and ast.unparse(tree.func) == "C" and bool(tree.args)
+    if is_factor and isinstance(tree, ast.Call):
+        tree, *coding = [*tree.args, *(keyword.value for keyword in tree.keywords)]
+        if not all(_CODING.fullmatch(ast.unparse(part)) for part in coding):
+            raise _not_allowed(text)
+    if (column := _column(tree)) is not None:
+        return Expression(column, (column,), is_factor)
+    columns: list[str] = []
+    try:
+        tree = _checked(tree, columns)
+    except (ValueError, OverflowError, RecursionError):
+        raise _not_allowed(text) from None
+    if not columns or "poly" in ast.unparse(tree)[1:]:
+        raise _not_allowed(text)
+    return Expression(name, tuple(columns), is_factor, tree)
+
+
+def _column(node: ast.expr) -> str | None:
+    """The column that ``x``, ``pre.a`` or ``Q("a b")`` names."""
+    if isinstance(node, ast.Name):
+        return node.id
+    if isinstance(node, ast.Attribute) and (start := _column(node.value)):
+        return f"{start}.{node.attr}"
+    match node:
+        case ast.Call(func=ast.Name(id="Q"), args=[ast.Constant(value=str(name))]):
+            return name
+    return None
+
+
+def _checked(node: ast.expr, columns: list[str]) -> ast.expr:
+    """The tree with each column replaced by its place in `columns`. Raises ValueError for code."""
+    if (column := _column(node)) is not None:
+        columns.append(column)
+        return ast.Name(str(len(columns) - 1))
+    match node:
+        case ast.Constant(value=int(number) | float(number)):
+            return ast.Constant(float(number))
+        case ast.UnaryOp(op=ast.USub()):
+            return ast.UnaryOp(node.op, _checked(node.operand, columns))
+        case ast.BinOp() if type(node.op) in _OPERATORS:
+            return ast.BinOp(_checked(node.left, columns), node.op, _checked(node.right, columns))
+        case ast.Call():
+            name = ast.unparse(node.func).removeprefix("np.")
+            arguments = [*node.args, *(k.value for k in node.keywords if k.arg == "degree")]
+            wanted = 2 if name == "poly" else 1
+            if name in TRANSFORMS and len(arguments) == wanted == len([*node.args, *node.keywords]):
+                return ast.Call(ast.Name(name), [_checked(x, columns) for x in arguments], [])
+    raise ValueError
+
+
+def _value(node: ast.expr, columns: list[Array]) -> Array:
+    match node:
+        case ast.Name():
+            return columns[int(node.id)]
+        case ast.UnaryOp():
+            return _OPERATORS[type(node.op)](_value(node.operand, columns))
+        case ast.BinOp():
+            return _OPERATORS[type(node.op)](
+                _value(node.left, columns), _value(node.right, columns)
+            )
+        case ast.Call():
+            return TRANSFORMS[ast.unparse(node.func)](*(_value(x, columns) for x in node.args))
+    return np.full(len(columns[0]), ast.literal_eval(node))
+
+
+def _not_allowed(text: str) -> InputError:
+    return InputError(
+        f"{text!r} is not allowed in a formula. It may hold columns, arithmetic, C() for a factor, "
+        f"and {listing(TRANSFORMS)}. A name with spaces or symbols goes in backticks."
+    )

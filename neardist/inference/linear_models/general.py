@@ -1,0 +1,79 @@
+"""The general linear hypothesis L B M = C, as a user states it."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from neardist._checks import as_list, finite_array, one_of, real_array
+from neardist._linalg import column_lengths, householder_root, whiten
+from neardist._text import listing
+from neardist._types import Array, Matrix
+from neardist.errors import InputError
+from .fitted import Fitted
+from .least_squares import independent_columns
+from .term import Claim
+
+_REDUNDANT = 1e-10  # what is left of a row of L, or a column of M, that the others imply
+
+
+def general_claim(
+    fitted: Fitted, rows: Matrix | Sequence[str], columns: Matrix | None, value: ArrayLike
+) -> Claim:
+    squares, p = fitted.squares, len(fitted.found.names)
+    left = _rows(rows, fitted.matrix.names)
+    right = np.eye(p) if columns is None else finite_real("M", columns)
+    right = right[:, None] if right.ndim == 1 else right
+    if right.ndim != 2 or len(right) != p:
+        raise InputError(
+            f"M has shape {right.shape}: it needs a row for each of the {p} responses."
+        )
+    given = finite_real("C", value)
+    shape = len(left), right.shape[1]
+    if given.ndim == 1 and shape[1] == 1:
+        given = given[:, None]
+    try:
+        given = np.broadcast_to(given, shape)
+    except ValueError:
+        raise InputError(f"C has shape {given.shape}, but L B M has shape {shape}.") from None
+    kept_rows = _needed("L", squares.estimable(left).T, given.T)
+    kept_columns = _needed("M", right, given)
+    left, right = squares.estimable(left)[kept_rows], right[:, kept_columns]
+    # C is taken off in the responses' own space, so that a structure can be fitted there.
+    lengths = column_lengths(right)
+    shift = given[np.ix_(kept_rows, kept_columns)] / lengths @ np.linalg.pinv(right / lengths)
+    deviations = left @ squares.coefficients - shift
+    effect = whiten(deviations.T, householder_root(squares.spread(left).T)).T
+    return Claim(fitted, effect, right, "L B M = C")
+
+
+def finite_real(name: str, value: object) -> Array:
+    return finite_array(name, real_array(name, value))
+
+
+def _rows(rows: Matrix | Sequence[str], names: list[str]) -> Array:
+    """L, given as numbers or as the names of coefficients that are 0."""
+    listed = as_list(rows)
+    if listed and all(isinstance(name, str) for name in listed) and not hasattr(rows, "columns"):
+        return np.eye(len(names))[[names.index(one_of("L", name, names)) for name in listed]]
+    matrix = np.atleast_2d(finite_real("L", rows))
+    if matrix.ndim != 2 or matrix.shape[1] != len(names):
+        raise InputError(
+            f"L has shape {matrix.shape}: it needs a column for each of the {len(names)} "
+            f"coefficients, {listing(names, 30)}."
+        )
+    return matrix
+
+
+def _needed(name: str, vectors: Array, values: Array) -> list[int]:
+    """The columns of `vectors` that earlier ones do not imply. Their `values` must follow suit."""
+    scales = np.abs(vectors).max(axis=1, keepdims=True)
+    vectors = vectors / np.where(scales > 0, scales, 1)  # so that units do not matter
+    if not (kept := independent_columns(vectors, _REDUNDANT)):
+        raise InputError(f"{name} is zero, so there is nothing to test.")
+    implied = values[:, kept] @ np.linalg.lstsq(vectors[:, kept], vectors)[0]
+    if not np.allclose(implied, values, rtol=1e-8, atol=1e-8 * np.abs(values).max()):
+        raise InputError(
+            f"The hypothesis contradicts itself: C does not follow where {name} repeats."
+        )
+    return kept

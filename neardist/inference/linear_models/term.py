@@ -1,0 +1,241 @@
+"""`Term`: the tests of one linear hypothesis, L B M = C."""
+
+import math
+from contextlib import suppress
+from dataclasses import dataclass
+from functools import cached_property
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from neardist._linalg import triangular_root
+from neardist._records import Displayed, Immutable
+from neardist._text import counted
+from neardist._types import Array, Json
+from neardist.data.rank import require_full_rank, require_variation
+from neardist.distributions.roots.textbook import log_beta_tail
+from neardist.errors import InputError
+from neardist.hypotheses.structures.structure import Structure
+from neardist.inference.four_tests import (
+    FourTests,
+    MultivariateResult,
+    Roots,
+    exported_tests,
+    rows_of_tests,
+)
+from neardist.inference.listing import Record, frame_of, probability_fields
+from neardist.inference.repeated_measures.contrasts import Epsilons, contrasts_of, epsilons_of
+from neardist.inference.repeated_measures.mauchly import MauchlyResult, sphericity_of
+from neardist.inference.result import Result, from_log, plain
+from .fitted import Fitted
+from .structured import structured_test
+
+if TYPE_CHECKING:
+    import polars as pl
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class UnivariateResult(Result):
+    """The F test of a term of repeated measures, which assumes sphericity, and its corrections.
+
+    Attributes:
+        f_df: The degrees of freedom of F, which is the `statistic`.
+        partial_eta_squared: The effect's sum of squares over its sum with the error's.
+        greenhouse_geisser: An epsilon, as are `huynh_feldt` and `lower_bound`; see `epsilons`.
+        greenhouse_geisser_pvalue: The p-value with both degrees of freedom multiplied by it; so
+            are `huynh_feldt_pvalue` and `lower_bound_pvalue`. These three are approximate.
+    """
+
+    f_df: tuple[int, int]
+    partial_eta_squared: float
+    greenhouse_geisser: float
+    huynh_feldt: float
+    lower_bound: float
+    greenhouse_geisser_pvalue: float
+    huynh_feldt_pvalue: float
+    lower_bound_pvalue: float
+    _exported = (
+        "f_df",
+        "partial_eta_squared",
+        *(name + ending for ending in ("", "_pvalue") for name in Epsilons._fields),
+    )
+
+
+def log_f_pvalue(ratio: float, df1: float, df2: float) -> float:
+    """The log of the upper tail of F, where `ratio` is that of the sums of squares."""
+    return log_beta_tail(df1 / 2, df2 / 2, math.log1p(ratio))
+
+
+@dataclass(frozen=True, eq=False)
+class Claim:
+    """What is tested, and on which fit."""
+
+    fitted: Fitted
+    effect: Array  # a root of H for all responses, with a row per degree of freedom
+    basis: Array  # M, with independent columns
+    words: str
+    is_within: bool = False  # whether `basis` holds the contrasts of one measure, or its average
+    covariance: Structure | None = None
+
+    @property
+    def error(self) -> Array:
+        """A root of M' E M."""
+        root: Array = self.fitted.squares.error @ self.basis
+        return root
+
+    def checked_error(self) -> Array:
+        """The triangular root of M' E M, which must not be singular."""
+        squares, (p, k) = self.fitted.squares, self.basis.shape
+        if squares.df_error < k:
+            raise InputError(
+                f"Too few observations: the multivariate tests of {counted(k, 'variable')} need "
+                f"{k} degrees of freedom for the error, and there are {squares.df_error}. A "
+                "structure given as covariance= needs fewer."
+            )
+        names = list(map(repr, self.fitted.found.names))
+        if k < p or not np.array_equal(self.basis, np.eye(p)):
+            names = [f"{j + 1} of the transformed responses" for j in range(k)]
+        root, noise = triangular_root(self.error), squares.noise @ np.abs(self.basis)
+        for check in (require_variation, require_full_rank):
+            check(root / math.sqrt(squares.df_error), noise, names.__getitem__, " in the residuals")
+        return root
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Term(FourTests, Displayed, Immutable):
+    """The tests of a term of a linear model, or of any linear hypothesis. It prints as a table.
+
+    `wilks`, `pillai`, `hotelling_lawley` and `roy` are each a `Result`. Where there are too few
+    subjects for them, asking for one raises `InputError`. Under a structure, `wilks` is the
+    likelihood ratio test, and the other three do not exist.
+
+    Attributes:
+        name: The term's name.
+    """
+
+    name: str
+    _claim: Claim
+
+    @property
+    def df_error(self) -> int:
+        """The degrees of freedom of E."""
+        return self._claim.fitted.squares.df_error
+
+    @property
+    def df_hypothesis(self) -> int:
+        """The degrees of freedom of H."""
+        return len(self._claim.effect)
+
+    @property
+    def p(self) -> int:
+        """The number of responses, or of their combinations, that are tested."""
+        return int(self._claim.basis.shape[1])
+
+    @cached_property
+    def univariate(self) -> UnivariateResult | None:
+        """In a within design with one measure, the F test and its corrections."""
+        claim = self._claim
+        if not claim.is_within:
+            return None
+        found = epsilons_of(contrasts_of(claim.fitted.pooled(), claim.basis))
+        lengths = (
+            np.hypot.reduce(root, axis=None) for root in (claim.effect @ claim.basis, claim.error)
+        )
+        ratio = float(np.divide(*lengths)) ** 2
+        df1, df2 = self.p * self.df_hypothesis, self.p * self.df_error
+        fields: Record = found._asdict() | self._about | from_log(log_f_pvalue(ratio, df1, df2))
+        for name, epsilon in found._asdict().items():
+            fields[f"{name}_pvalue"] = math.exp(log_f_pvalue(ratio, epsilon * df1, epsilon * df2))
+        return UnivariateResult(
+            name=f"Univariate F test of {self.name}",
+            statistic=ratio * df2 / df1,
+            df=None,
+            method="exact under sphericity" if self.p > 1 else "exact",
+            f_df=(df1, df2),
+            partial_eta_squared=ratio / (1 + ratio),
+            **fields,
+        )
+
+    @cached_property
+    def mauchly(self) -> MauchlyResult | None:
+        """Mauchly's exact test beside `univariate`. None where there are too few subjects."""
+        claim = self._claim
+        is_average = bool(np.ptp(claim.basis) == 0)
+        if claim.is_within and not is_average:
+            with suppress(InputError):
+                return sphericity_of(claim.fitted.pooled(), claim.basis, f" for {self.name}", {})
+        return None
+
+    @property
+    def _about(self) -> Record:
+        return self._claim.fitted.about | {"hypothesis": self._claim.words}
+
+    def _roots_and_subject(self) -> tuple[Roots, Record]:
+        claim = self._claim
+        if claim.covariance is not None:
+            raise InputError("Under a structure there is only the likelihood ratio test, wilks.")
+        error, degrees = claim.checked_error(), (self.df_error, self.df_hypothesis)
+        return Roots.of(claim.effect @ claim.basis, error, *degrees), self._about
+
+    def _test(self, statistic: str) -> MultivariateResult:
+        claim = self._claim
+        if claim.covariance is None or statistic != "wilks":
+            return super()._test(statistic)
+        test = structured_test(claim.fitted.pooled(), claim.effect, claim.basis, claim.covariance)
+        fields = self._about | from_log(test.log_pvalue)
+        return MultivariateResult(
+            name="Likelihood ratio",
+            statistic=test.ratio,
+            df=test.df,
+            method="exact",
+            partial_eta_squared=None,
+            textbook=None,
+            **fields,
+        )
+
+    def to_dict(self) -> dict[str, Json]:
+        """The tests as plain lists, numbers and strings, with None for one that does not exist."""
+        content = {name: getattr(self, name) for name in ("name", "p", "df_error", "df_hypothesis")}
+        content |= exported_tests(self) | {
+            "univariate": univariate_of(self),
+            "mauchly": self.mauchly,
+        }
+        return {name: plain(value) for name, value in content.items()}
+
+    def to_frame(self) -> "pl.DataFrame":
+        """A polars data frame with a row for each test."""
+        return frame_of(rows_of_term(self))
+
+
+def claim_of(term: Term) -> Claim:
+    return term._claim
+
+
+def univariate_of(term: Term) -> UnivariateResult | None:
+    """None, too, where the term's contrasts do not vary."""
+    with suppress(InputError):
+        return term.univariate
+    return None
+
+
+def rows_of_term(term: Term) -> list[Record]:
+    """A row for each of its tests."""
+    rows = rows_of_tests(term)
+    if (test := univariate_of(term)) is not None:
+        ratio = float(test.statistic) * test.f_df[0] / test.f_df[1]
+        for name in ("sphericity", "greenhouse_geisser", "huynh_feldt")[: 3 if term.p > 1 else 1]:
+            epsilon = getattr(test, name, 1.0)
+            df1, df2 = (epsilon * df for df in test.f_df)
+            row = {
+                "test": "univariate" if name == "sphericity" else name,
+                "statistic": test.statistic,
+            }
+            row |= probability_fields(log_f_pvalue(ratio, df1, df2))
+            row |= {"partial_eta_squared": test.partial_eta_squared, "epsilon": epsilon}
+            rows.append(row | {"df1": df1, "df2": df2})
+    if (check := term.mauchly) is not None and check.df:
+        rows.append(
+            {"test": "mauchly", "statistic": check.ratio, **probability_fields(check.log_pvalue)}
+        )
+    shape = {"term": term.name, "df_hypothesis": term.df_hypothesis, "df_error": term.df_error}
+    return [shape | row for row in rows]

@@ -1,0 +1,116 @@
+"""Pictures of tests and of their power."""
+
+import math
+from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from neardist._checks import optional_module
+from neardist._linalg import diagonal
+from neardist._text import printable
+from neardist._types import Array
+from neardist.errors import InputError
+from neardist.hypotheses.resolved import Resolved
+from neardist.hypotheses.structures.classical import Unstructured
+from neardist.inference.likelihood_ratio.result import LRTResult
+from neardist.inference.likelihood_ratio.statistic import fit
+from neardist.inference.other_tests.vector_variance import VectorVarianceResult
+from neardist.inference.planning.power import Power
+from .axes import COLOURS, LITERAL, MOST_TICKS, axes_or_new, colour_of, finished, single_test
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.image import AxesImage
+
+
+def covariance_fit(
+    result: LRTResult, *, group: int | None = None, axes: "Sequence[Axes] | None" = None
+) -> "tuple[Axes, Axes]":
+    """The sample covariance matrix beside the fit under the null, on two axes.
+
+    Both are divided by the fitted standard deviations, so that variables in different units show
+    alike. `group` picks one group, by number; by default the pooled matrix is shown, or, where the
+    test compares the groups' matrices, that of the group farthest from its fit.
+    """
+    analysis = single_test(result)
+    comparison, samples = analysis.comparison, analysis.samples
+    if axes is None:
+        pyplot = optional_module("matplotlib.pyplot", "plot")
+        _, axes = pyplot.subplots(1, 2, figsize=(9, 4), layout="constrained")
+    pooled = comparison.alternative.pooled and group is None
+    free = Resolved(Unstructured(comparison.p), pooled, "free", comparison.field)
+    weights = (sum(comparison.weights),) if pooled else free.residual_df(comparison.sizes)
+    if group is not None and group not in range(len(comparison.sizes)):
+        raise InputError(f"group={group!r} must be from 0 to {len(comparison.sizes) - 1}.")
+    shape = (-1, comparison.p, comparison.p)
+    sample = fit(free, samples, weights, check=False).covariance().real.reshape(shape)
+    sample, fitted = np.broadcast_arrays(sample, result.estimate.real.reshape(shape))
+    deviations = np.sqrt(diagonal(fitted))[:, None]
+    sample, fitted = (m / deviations / deviations.swapaxes(1, 2) for m in (sample, fitted))
+    index = int(np.abs(sample - fitted).sum(axis=(1, 2)).argmax()) if group is None else group
+    title = "Sample" if pooled else f"Group {samples.group_name(index)}"
+    limit = max(1, np.abs(sample[index]).max())
+    panels = (sample, title), (fitted, "Fit under the null")
+    for ax, (matrix, heading) in zip(axes, panels, strict=True):
+        image = _heat_map(ax, matrix[index], limit, samples.columns)
+        ax.set_title(heading, **LITERAL)
+    axes[1].figure.colorbar(image, ax=list(axes), shrink=0.8, label="covariance over fitted s.d.s")
+    return axes[0], axes[1]
+
+
+def power_curves(
+    curves: Sequence[Power] | Mapping[str, Sequence[Power]], *, ax: "Axes | None" = None
+) -> "Axes":
+    """Results of `neardist.power` against their total sample size, with two standard errors.
+
+    Args:
+        curves: A list of results, or a dict from labels to such lists.
+        ax: Where to draw.
+    """
+    ax = axes_or_new(ax)
+    named = curves if isinstance(curves, Mapping) else {"": curves}
+    for index, (name, points) in enumerate(named.items()):
+        if not points or not all(isinstance(point, Power) for point in points):
+            raise InputError("A power curve must be a list of results of neardist.power.")
+        points = sorted(points, key=lambda point: np.sum(point.nobs))
+        sizes = [np.sum(point.nobs) for point in points]
+        errors = [2 * point.standard_error for point in points]
+        label = printable(str(name))
+        ax.errorbar(sizes, points, errors, fmt="o-", ms=4, color=colour_of(index), label=label)
+        ax.axhline(points[0].alpha, color="grey", linewidth=0.8, linestyle=":")
+    ax.set_ylim(0, 1.02)
+    return finished(ax, "observations in all", "power")
+
+
+def stability_chart(result: VectorVarianceResult, *, ax: "Axes | None" = None) -> "Axes":
+    """Each period's standardised vector variance, between the limits of the overall 5% test."""
+    if not isinstance(result, VectorVarianceResult):
+        raise InputError("stability_chart draws the result of vector_variance.")
+    ax, scores, limit = axes_or_new(ax), result.statistics, result.critical_value
+    x, outside = np.arange(1, len(scores) + 1), np.abs(scores) > limit
+    if math.isfinite(limit):
+        label = "limits of the overall 5% test"
+        ax.axhspan(-limit, limit, color=COLOURS[1], alpha=0.12, linewidth=0, label=label)
+    ax.axhline(0, color="grey", linewidth=0.8)
+    ax.plot(x, scores, "o-", color="black", markersize=4, linewidth=1)
+    ax.plot(x[outside], scores[outside], "o", color=COLOURS[0])
+    labels = [printable(name.removeprefix("period ")) for name in result.groups or map(str, x)]
+    every = math.ceil(len(x) / MOST_TICKS)
+    rotation = 45 if max(map(len, labels)) > 8 else 0
+    ax.set_xticks(x[::every], labels[::every], rotation=rotation, **LITERAL)
+    ax.margins(y=0.2)
+    return finished(ax, "period or group", "vector variance, in standard deviations")
+
+
+def _heat_map(ax: "Axes", matrix: Array, limit: float, names: Sequence[str] | None) -> "AxesImage":
+    image = ax.imshow(matrix, cmap="RdBu_r", vmin=-limit, vmax=limit)
+    if (p := len(matrix)) <= MOST_TICKS:
+        labels = [printable(str(name)) for name in names or range(1, p + 1)]
+        ax.set_xticks(range(p), labels, rotation=45, ha="right", rotation_mode="anchor", **LITERAL)
+        ax.set_yticks(range(p), labels, **LITERAL)
+    if p <= 8:
+        for (i, j), value in np.ndenumerate(matrix):
+            colour = "white" if abs(value) > 0.6 * limit else "black"
+            ax.text(j, i, f"{value:.2f}", ha="center", va="center", color=colour, fontsize=8)
+    return image

@@ -1,0 +1,337 @@
+import json
+import pickle
+
+import numpy as np
+import pandas as pd
+import pytest
+import statsmodels.formula.api as smf
+from scipy import linalg, stats
+from statsmodels.stats.multitest import multipletests
+
+import neardist as nd
+from tests.support import close, reference, summaries
+
+TESTS = ("wilks", "pillai", "hotelling_lawley", "roy")
+PENGUINS = pd.DataFrame(nd.load_dataset("penguins").to_dict(as_series=False)).dropna()
+BILLS = "bill_length_mm + bill_depth_mm"
+
+
+def obrien_kaiser():
+    """Rows with the means and the pooled covariance matrix of the published ones."""
+    cells, pooled = (
+        reference("summaries")["obrien_kaiser_cells"],
+        summaries("obrien_kaiser")["pooled"],
+    )
+    values, vectors = np.linalg.eigh(10 * pooled.cov)
+    spread = linalg.block_diag(*(linalg.helmert(cell["nobs"]).T for cell in cells.values()))
+    means = np.vstack([[cell["mean"]] * cell["nobs"] for cell in cells.values()])
+    rows = means + spread @ (vectors[:, 5:] * np.sqrt(values[5:])).T
+    labels = [name.split(", ") for name, cell in cells.items() for _ in range(cell["nobs"])]
+    frame = pd.DataFrame(rows, columns=pooled.columns)
+    return frame.join(pd.DataFrame(labels, columns=["treatment", "gender"]))
+
+
+WIDE = obrien_kaiser()
+LEVELS = {"phase": 3, "hour": 5}
+REPEATED = " + ".join(WIDE.columns[:15]) + " ~ treatment * gender"
+LONG = WIDE.reset_index().melt(["index", "treatment", "gender"], value_name="y")
+LONG[["phase", "hour"]] = LONG["variable"].str.split(".", expand=True)
+
+
+def simulated(n=40, seed=0):
+    rng = np.random.default_rng(seed)
+    frame = pd.DataFrame(rng.normal(size=(n, 5)), columns=["y1", "y2", "y3", "x", "z"])
+    return frame.assign(a=rng.choice(list("pqr"), n), b=rng.choice(["u", "v"], n))
+
+
+DATA = simulated()
+
+
+def pvalues(table):
+    return [getattr(term, name).pvalue for term in table.values() for name in TESTS]
+
+
+@pytest.mark.parametrize(
+    "case", reference("linear_models"), ids=lambda c: f"{c['file']}-{c['type']}"
+)
+def test_the_reference_tables(case):
+    data = WIDE if case["within"] else nd.load_dataset(case["file"])
+    fit = nd.linear_model(data, case["formula"], within=case["within"], nan_policy="omit")
+    table = fit.anova(type=case["type"])
+    assert (list(table), fit.nobs) == ([term["term"] for term in case["terms"]], case["nobs"])
+    for expected in case["terms"]:
+        term = table[expected["term"]]
+        assert all(
+            getattr(term, key) == expected[key] for key in ("p", "df_error", "df_hypothesis")
+        )
+        close(term.roots, expected["roots"], 1e-9)
+        for name, usual in expected["textbook"].items():
+            test = getattr(term, name)
+            close(test.pvalue, float(expected["exact"][name]), 1e-9)
+            found = [test.statistic, test.textbook["f"], test.textbook["pvalue"]]
+            close(found, list(usual.values()), 1e-9)
+        for key, value in expected.get("univariate", {}).items():
+            close(getattr(term.univariate, "statistic" if key == "F" else key), value, 1e-9)
+    assert json.loads(json.dumps(table.to_dict(), allow_nan=False))["type"] == case["type"]
+    assert set(table.to_frame()["term"]) == set(table)
+    assert repr(pickle.loads(pickle.dumps(table))) == repr(table)
+
+
+@pytest.mark.parametrize("right", ["a * b + x", "a * x", "a + a:b", "a + a:x", "x * z + I(x ** 2)"])
+@pytest.mark.parametrize("kind", [2, 3])
+def test_one_response_is_the_univariate_analysis(right, kind):
+    from statsmodels.stats.anova import anova_lm
+
+    coded = right.replace("a", "C(a, Sum)").replace("b", "C(b, Sum)")
+    expected = anova_lm(smf.ols(f"y1 ~ {coded}", DATA).fit(), typ=kind)["PR(>F)"].dropna()
+    expected = expected.rename(lambda name: name.replace("C(", "").replace(", Sum)", ""))
+    for row in nd.linear_model(DATA, f"y1 + y2 ~ {right}").response_tests(kind):
+        if row["response"] == "y1":
+            close(row["pvalue"], expected[row["term"]], 1e-10)
+
+
+def test_units_offsets_order_and_coding_change_nothing():
+    formula = f"{BILLS} + flipper_length_mm ~ species * sex + body_mass_g"
+    expected = pvalues(nd.linear_model(PENGUINS, formula).anova())
+    moved = PENGUINS.sample(frac=1, random_state=0).assign(
+        bill_length_mm=PENGUINS["bill_length_mm"] * 1e150,
+        bill_depth_mm=PENGUINS["bill_depth_mm"] * 1e-150,
+        flipper_length_mm=PENGUINS["flipper_length_mm"] + 2.0**40,
+        body_mass_g=PENGUINS["body_mass_g"] - 2.0**40,
+        sex=PENGUINS["sex"] == "male",
+    )
+    moved["species"] = pd.Categorical(
+        moved["species"], ["Gentoo", "none", "Adelie", "Chinstrap"], True
+    )
+    for text in (formula, formula.replace("sex", "C(sex, contr.treatment)")):
+        close(pvalues(nd.linear_model(moved, text).anova()), expected, 1e-9)
+
+
+def test_long_data_and_frequencies_are_wide_data_and_rows():
+    expected = pvalues(nd.linear_model(WIDE, REPEATED, within=LEVELS).anova())
+    layout = {"subject": "index", "within": ["phase", "hour"]}
+    for right in ("treatment * gender", "treatment * gender * phase"):
+        fit = nd.linear_model(LONG.sample(frac=1, random_state=0), f"y ~ {right}", **layout)
+        close(pvalues(fit.anova()), expected, 1e-9)
+    fewer = nd.linear_model(LONG[1:], "y ~ treatment", nan_policy="omit", **layout)
+    assert (fewer.nobs, "1 incomplete subject" in repr(fewer.anova())) == (15, True)
+    counts = np.arange(40) % 4
+    formula = "y1 + y2 ~ a + b * x"
+    expected = pvalues(nd.linear_model(DATA.loc[DATA.index.repeat(counts)], formula).anova())
+    for weights in ("n", counts, pd.Series(counts)[::-1]):
+        fit = nd.linear_model(DATA.assign(n=counts), formula, weights=weights)
+        close(pvalues(fit.anova()), expected, 1e-10)
+
+
+def test_several_measures():
+    frame = DATA.assign(y4=DATA["z"])
+    pieces = [
+        frame.assign(t=t, u=frame[u], v=frame[v]) for t, u, v in ((1, "y1", "y3"), (2, "y2", "y4"))
+    ]
+    long = nd.linear_model(
+        pd.concat(pieces).reset_index(), "u + v ~ a", subject="index", within="t"
+    )
+    wide = nd.linear_model(frame, "y1 + y2 + y3 + y4 ~ a", within={"t": 2})
+    expected = nd.linear_model(frame, "I(y1 - y2) + I(y3 - y4) ~ a").anova()["a"].pillai.pvalue
+    close([fit.anova()["a:t"].pillai.pvalue for fit in (long, wide)], expected, 1e-11)
+    assert "2 measures" in wide.notes[0]
+    assert long.anova()["t"].univariate is None
+
+
+def test_few_subjects_leave_the_univariate_tests():
+    few = WIDE.groupby("treatment").head(3)
+    table = nd.linear_model(few, REPEATED.removesuffix(" * gender"), within=LEVELS).anova()
+    term = table["phase:hour"]
+    assert (term.mauchly, term.univariate.f_df, term.to_dict()["roy"]) == (None, (8, 48), None)
+    with pytest.raises(nd.InputError, match="Too few"):
+        _ = term.wilks
+    expected = nd.mauchly(few, groups="treatment", within=LEVELS)["hour"]
+    close(table["treatment:hour"].mauchly.pvalue, expected.pvalue, 1e-10)
+    close(table["hour"].univariate.huynh_feldt, expected.huynh_feldt, 1e-10)
+    assert "Too few" in repr(table)
+
+
+def test_general_hypotheses():
+    fit = nd.linear_model(DATA, "y1 + y2 + y3 ~ a + x")
+    assert fit.coefficient_names == ("Intercept", "a[p]", "a[q]", "x")
+    close(fit.test(["a[p]", "a[q]"]).roy.pvalue, fit.anova()["a"].roy.pvalue, 1e-11)
+    left, right = np.array([[0, 1, 0, 2], [1, 0, 1, 0]]), np.array([[1, -1, 0], [0, 2, -1]]).T
+    given = np.array([[0.5, 0], [1, -1]])
+    design = smf.ols("y1 ~ C(a, Sum) + x", DATA).exog
+    b = np.linalg.lstsq(design, DATA[["y1", "y2", "y3"]])[0]
+    close(fit.coefficients, b, 1e-11)
+    d, e = left @ b @ right - given, fit.residuals @ right
+    h = d.T @ np.linalg.solve(left @ np.linalg.inv(design.T @ design) @ left.T, d)
+    expected = linalg.eigvalsh(h, e.T @ e)[::-1]
+    close(fit.test(left, right, given).roots, expected, 1e-10)
+    twice = np.vstack([left, left.sum(axis=0)])
+    close(fit.test(twice, right, np.vstack([given, given.sum(axis=0)])).roots, expected, 1e-10)
+    with pytest.raises(nd.InputError, match="contradicts"):
+        fit.test(twice, right, 1)
+
+
+def test_an_empty_cell_allows_type_two_and_estimable_hypotheses():
+    gapped = DATA[(DATA["a"] != "r") | (DATA["b"] != "v")]
+    fit = nd.linear_model(gapped, "y1 ~ a * b")
+    term = fit.anova(2)["a:b"]
+    models = [smf.ols(f"y1 ~ {right}", gapped).fit() for right in ("C(a + b)", "a + b")]
+    close(
+        [term.df_hypothesis, term.wilks.pvalue], models[0].compare_f_test(models[1])[:0:-1], 1e-10
+    )
+    with pytest.raises(nd.InputError, match=r"a = r, b = v is empty.*type II"):
+        fit.anova(3)
+    with pytest.raises(nd.InputError, match="not estimable"):
+        fit.test(["a[p]"])
+    assert len(fit.means(["a", "b"])) == 5
+    close(fit.means(["a", "b"])[4]["estimate"], gapped[gapped["a"] == "r"]["y1"].mean(), 1e-11)
+
+
+def test_pairwise_tests_and_intervals():
+    fit = nd.linear_model(DATA, "y1 + y2 ~ a")
+    pairs = fit.pairwise("a")
+    close(pairs[0]["pvalue"], fit.test([0, 1, -1]).wilks.pvalue, 1e-11)
+    adjusted = multipletests([row["pvalue"] for row in pairs], method="holm")[1]
+    close(pairs.to_frame()["holm_pvalue"], adjusted, 1e-12)
+    one = nd.linear_model(DATA, "y1 ~ a")  # for one response these are Scheffe's intervals
+    row = one.intervals("a", confidence=0.9)[0]
+    reach = row["standard_error"] * np.sqrt(2 * stats.f.isf(0.1, 2, 37))
+    close(row["upper"] - row["estimate"], reach, 1e-10)
+    row = fit.intervals("a")[0]
+    reach = row["standard_error"] * np.sqrt(37 * nd.roy_root(2, 37, 2).isf(0.05))
+    close(row["estimate"] - row["lower"], reach, 1e-10)
+    within = nd.linear_model(DATA, "y1 + y2 + y3 ~ 1", within={"t": 3}).pairwise("t")[1]
+    assert (within["first"], within["second"]) == ("y1", "y3")
+    close(within["pvalue"], stats.ttest_rel(DATA["y1"], DATA["y3"]).pvalue, 1e-10)
+
+
+def test_the_tests_of_structure_take_a_model():
+    fit = nd.linear_model(DATA, "y1 + y2 + y3 ~ a * b")
+    cells = {"groups": ["a", "b"], "columns": ["y1", "y2", "y3"]}
+    for test in (nd.sphericity, nd.independence, nd.mauchly, nd.box_m, nd.jennrich):
+        found, expected = test(fit), test(DATA, **cells)
+        close([found.pvalue, np.sum(found.nobs)], [expected.pvalue, 40], 1e-10)
+    plain = [nd.sphericity(fit, modified=False), nd.sphericity(DATA, modified=False, **cells)]
+    close(plain[0].estimate, plain[1].estimate, 1e-11)
+    adjusted = nd.linear_model(DATA, "y1 + y2 ~ x + z")
+    close(
+        nd.independence(adjusted).pvalue,
+        smf.ols("y1 ~ y2 + x + z", DATA).fit().pvalues["y2"],
+        1e-10,
+    )
+    assert list(nd.mauchly(nd.linear_model(WIDE, REPEATED, within=LEVELS))) == [
+        "phase",
+        "hour",
+        "phase:hour",
+    ]
+    with pytest.raises(nd.InputError, match="means"):
+        nd.hotelling(fit)
+
+
+def test_a_structure_allows_more_variables_than_rows():
+    rows = pd.DataFrame(np.random.default_rng(1).normal(size=(9, 20))).add_prefix("y")
+    fit = nd.linear_model(rows.assign(g=list("abc") * 3), " + ".join(rows.columns) + " ~ g")
+    with pytest.raises(nd.InputError, match="covariance="):
+        fit.anova()
+    groups = rows.to_numpy().reshape(3, 3, 20)
+    ratio = 3 * groups.mean(axis=0).var(axis=0).sum() / groups.var(axis=0).sum()
+    found = fit.anova(covariance=nd.Spherical())["g"].wilks
+    close(found.pvalue, stats.f.sf(ratio * 120 / 40, 40, 120), 1e-10)
+    free = nd.linear_model(DATA, "y1 + y2 ~ a + x")
+    close(
+        free.anova(covariance=nd.Unstructured())["a"].wilks.pvalue,
+        free.anova()["a"].wilks.pvalue,
+        1e-10,
+    )
+
+
+def test_guesses_are_said_aloud():
+    coded = DATA.assign(g=np.arange(40) % 3)
+    assert "looks like a group code (0, 1, 2)" in repr(nd.linear_model(coded, "y1 ~ g").anova())
+    assert not nd.linear_model(coded, "y1 ~ C(g) + x").anova().notes
+    assert (
+        "center(z)" in nd.linear_model(DATA.assign(z=DATA["z"] + 9), "y1 ~ a * z").anova().notes[0]
+    )
+
+
+def test_names_and_transforms():
+    odd = DATA.rename(columns={"y1": "mass (g)", "a": "site-id"})
+    found = nd.linear_model(odd, "`mass (g)` + exp(y2) ~ C(`site-id`) + poly(x, 2)").anova()
+    same = DATA.assign(e=np.exp(DATA["y2"]), x2=DATA["x"] ** 2)
+    expected = nd.linear_model(same, "y1 + e ~ a + x + x2")
+    assert list(found) == ["site-id", "poly(x, 2)"]
+    close(found["poly(x, 2)"].roots, expected.test(["x", "x2"]).roots, 1e-10)
+
+
+@pytest.mark.parametrize(
+    ("formula", "message"),
+    [
+        ("y1 ~ x + I(2 * x + 1)", "aliased with x"),
+        ("y1 ~ a + copy", "aliased with a"),
+        ("y1 ~ a + one", "only one level"),
+        ("y1 + y22 ~ a", "Do you mean y2"),
+        ("y1 + I(y1 + y2) + y2 ~ a", "linear combination"),
+        ("y1 ~ log(x)", "not finite in row"),
+        ("y1 - y2 ~ a", "left side"),
+        ("y1 + y2", "must have the form"),
+        ("y1 ~ (a", "cannot be read"),
+        ("y1 ~ y1", "both sides"),
+        ("a ~ x", "not a number"),
+        ("y1 ~ C(x)", "Too few"),
+        ("y1 ~ " + "*".join(["x"] * 40), "past the limit"),
+        ("y1 ~ I(open('f'))", "not allowed"),
+        ("y1 ~ {x.sum()}", "not allowed"),
+        ("y1 ~ C(a, print(1))", "not allowed"),
+    ],
+)
+def test_bad_input(formula, message):
+    with pytest.raises(nd.InputError, match=message):
+        nd.linear_model(DATA.assign(copy=DATA["a"], one="k"), formula).anova()
+
+
+def test_bad_weights_and_subjects():
+    with pytest.raises(nd.InputError, match="frequencies"):
+        nd.linear_model(DATA, "y1 ~ a", weights=np.full(40, 0.5))
+    with pytest.raises(nd.InputError, match="varies within subject"):
+        nd.linear_model(LONG, "y ~ variable", subject="index", within=["phase", "hour"])
+
+
+def test_manova_has_all_four():
+    term = nd.linear_model(DATA, "y1 + y2 + y3 ~ a").anova()["a"]
+    result = nd.manova(DATA, groups="a", columns=["y1", "y2", "y3"])
+    for name in TESTS:
+        close(getattr(result, name).pvalue, getattr(term, name).pvalue, 1e-11)
+    close(result.wilks.pvalue, result.pvalue, 1e-11)
+    assert "anova" in nd.manova(DATA, groups=["a", "b"]).notes[-1]
+    rng = np.random.default_rng(2)
+    stacks = [rng.normal(size=(1500, 4, 2)) + 1j * rng.normal(size=(1500, 4, 2)) for _ in range(3)]
+    assert stats.kstest(nd.manova(stacks).pillai.pvalue, "uniform").pvalue > 0.01
+
+
+def test_pillai_keeps_its_digits_where_the_groups_lie_far_apart():
+    far = DATA.assign(
+        y1=DATA["y1"] + 1e7 * (DATA["a"] == "p"), y2=DATA["y2"] + 1e7 * (DATA["a"] == "q")
+    )
+    farther = far.assign(
+        y1=far["y1"] + 9e7 * (far["a"] == "p"), y2=far["y2"] + 9e7 * (far["a"] == "q")
+    )
+    logs = [
+        nd.linear_model(x, "y1 + y2 ~ a").anova()["a"].pillai.log_pvalue for x in (far, farther)
+    ]
+    close(logs[0] - logs[1], 37 * np.log(100), 1e-6)  # the tail ends like a power of the gap
+
+
+def test_canonical_correlations():
+    x, y = ["x", "z"], ["y1", "y2", "y3"]
+    found = nd.canonical_correlations(DATA, x, y)
+    u, v = DATA[x].to_numpy() @ found.x_weights, DATA[y].to_numpy() @ found.y_weights
+    expected = np.kron([[0, 1], [1, 0]], np.diag(found.correlations)) + np.eye(4)
+    np.testing.assert_allclose(np.cov(np.hstack([u, v]).T), expected, atol=1e-12)
+    close(found.y_loadings, np.corrcoef(DATA[y].T, v.T)[:3, 3:], 1e-10)
+    whole = nd.linear_model(DATA, "y1 + y2 + y3 ~ x + z").test(x)
+    swapped = nd.canonical_correlations(nd.Summary(DATA[x + y].corr(), 40), y, x)
+    for name in TESTS:
+        close(
+            [getattr(f, name).pvalue for f in (found, swapped)], getattr(whole, name).pvalue, 1e-9
+        )
+    last = found.correlations[1] ** 2
+    close(found.sequential[1]["approximate_pvalue"], stats.beta.sf(last, 1, 18), 1e-10)
