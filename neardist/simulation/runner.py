@@ -1,8 +1,6 @@
 """Run replicates in seeded chunks, here or on any executor."""
 
 import os
-import sys
-import time
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Executor, Future
@@ -12,13 +10,13 @@ import numpy as np
 
 from neardist import _limits
 from neardist._checks import generator, whole_number
+from neardist._progress import tracked
 from neardist._types import Array, Seed
 
 Workers: TypeAlias = int | Executor
 Task: TypeAlias = "Callable[[np.random.Generator, int], Array]"
 
 _CHUNK_NUMBERS = 500_000  # in the largest array of one chunk: 4 MB, and some 30 ms of work
-_QUIET_SECONDS = 2.0  # work that is over sooner shows no progress bar
 
 
 def replicate(
@@ -47,9 +45,8 @@ def replicate(
     starts = range(0, replicates, chunk)
     jobs = ((task, entropy, start, min(chunk, replicates - start)) for start in starts)
     results = None
-    for start, part in zip(
-        starts, _with_progress(_mapped(jobs, workers), len(starts)), strict=True
-    ):
+    parts = tracked(_mapped(jobs, workers), "Simulating", len(starts))
+    for start, part in zip(starts, parts, strict=True):
         if results is None:
             results = np.empty((replicates, *part.shape[1:]), dtype=part.dtype)
         results[start : start + len(part)] = part
@@ -83,17 +80,3 @@ def _mapped(jobs: Iterable[tuple[Task, list[int], int, int]], workers: Workers) 
         finally:
             for future in pending:
                 future.cancel()
-
-
-def _with_progress(parts: Iterator[Array], total: int) -> Iterator[Array]:
-    """Show a bar on standard error, if that is a terminal and the work proves long."""
-    began = time.monotonic()
-    watched = sys.stderr is not None and sys.stderr.isatty()
-    for done, part in enumerate(parts, start=1):
-        yield part
-        if watched and done < total and time.monotonic() - began > _QUIET_SECONDS:
-            from rich.console import Console
-            from rich.progress import Progress
-
-            with Progress(console=Console(stderr=True), transient=True) as bar:
-                yield from bar.track(parts, total=total, completed=done, description="Simulating")

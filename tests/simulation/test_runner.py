@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 
 import neardist as nd
+from neardist import _progress
 from neardist._linalg import gram
 from neardist.simulation import runner
 from neardist.simulation.draws import wishart_root
@@ -74,7 +75,7 @@ def test_a_progress_bar_shows_only_in_a_terminal(monkeypatch, terminal):
     stream = io.StringIO()
     stream.isatty = lambda: terminal
     monkeypatch.setattr(sys, "stderr", stream)
-    monkeypatch.setattr(runner, "_QUIET_SECONDS", 0)
+    monkeypatch.setattr(_progress, "QUIET_SECONDS", 0)
     monkeypatch.setenv("TERM", "xterm")
     assert len(runner.replicate(lambda g, n: g.random(n), 100, size=50_000)) == 100
     assert ("Simulating" in stream.getvalue()) == terminal
