@@ -29,6 +29,7 @@ nav:
       - hypotheses.md
       - distributions.md
       - simulation.md
+      - patterns.md
       - research.md
       - command-line.md
       - files.md
@@ -47,3 +48,4 @@ nav:
       - validation/park.md
       - validation/stability.md
       - validation/cirillo.md
+      - validation/patterns.md

@@ -17,6 +17,7 @@ from .files.reader import read_table
 from .hypotheses.comparison import null_distribution
 from .hypotheses.explain import explain
 from .hypotheses.formulas import formulas
+from .hypotheses.means import Means
 from .hypotheses.model import Model
 from .hypotheses.structures.blocks import BlockDiagonal, BlockPattern
 from .hypotheses.structures.classical import (
@@ -26,11 +27,17 @@ from .hypotheses.structures.classical import (
     Spherical,
     Unstructured,
 )
+from .hypotheses.structures.graph import Antedependent, Graph
+from .hypotheses.structures.hermitian import HermitianCircular, RealSymmetric
 from .hypotheses.structures.pattern import Invariant, Pattern
+from .hypotheses.structures.separable import Separable
 from .hypotheses.structures.specified import Proportional, Specified
+from .hypotheses.structures.stationary import Autoregressive, Toeplitz
 from .hypotheses.structures.structure import Structure
+from .inference.likelihood_ratio.conditional import conditional_independence
 from .inference.likelihood_ratio.hotelling import hotelling
 from .inference.likelihood_ratio.lrt import lrt
+from .inference.likelihood_ratio.model_choice import compare_structures
 from .inference.likelihood_ratio.monte_carlo import simulate_null
 from .inference.likelihood_ratio.named import (
     box_m,
@@ -41,6 +48,7 @@ from .inference.likelihood_ratio.named import (
     manova,
     sphericity,
 )
+from .inference.likelihood_ratio.propriety import propriety
 from .inference.likelihood_ratio.result import LRTResult
 from .inference.likelihood_ratio.structure_check import check_structure
 from .inference.other_tests.dependent import dependent_covariances
@@ -56,14 +64,16 @@ _old_pickles.install()
 __version__ = "0.1.0"
 
 __all__ = [
-    "GIG", "GNIG", "AccuracyError", "AccuracyTable", "BlockDiagonal", "BlockPattern", "Circular",
-    "CompoundSymmetric", "Diagonal", "Distribution", "ExactDistribution", "GammaProduct",
-    "InputError", "Invariant", "LRTResult", "Mixture", "Model", "NearExact", "Pattern",
-    "Proportional", "ReliabilityWarning", "Result", "Specified", "Spherical", "Structure",
-    "Summary", "Unstructured", "bartlett", "beta_product", "box_f", "box_m", "box_series",
-    "check_structure", "chi2_limit", "circularity", "compare", "compound_symmetry",
-    "covariance_equals", "delta", "dependent_covariances", "epsilons", "explain", "formulas",
-    "hotelling", "independence", "jennrich", "load_dataset", "lrt", "manova", "mauchly",
-    "near_exact", "null_distribution", "plots", "power", "read_table", "sample_size",
+    "GIG", "GNIG", "AccuracyError", "AccuracyTable", "Antedependent", "Autoregressive",
+    "BlockDiagonal", "BlockPattern", "Circular", "CompoundSymmetric", "Diagonal", "Distribution",
+    "ExactDistribution", "GammaProduct", "Graph", "HermitianCircular", "InputError", "Invariant",
+    "LRTResult", "Means", "Mixture", "Model", "NearExact", "Pattern", "Proportional",
+    "RealSymmetric", "ReliabilityWarning", "Result", "Separable", "Specified", "Spherical",
+    "Structure", "Summary", "Toeplitz", "Unstructured", "bartlett", "beta_product", "box_f",
+    "box_m", "box_series", "check_structure", "chi2_limit", "circularity", "compare",
+    "compare_structures", "compound_symmetry", "conditional_independence", "covariance_equals",
+    "delta", "dependent_covariances", "epsilons", "explain", "formulas", "hotelling",
+    "independence", "jennrich", "load_dataset", "lrt", "manova", "mauchly", "near_exact",
+    "null_distribution", "plots", "power", "propriety", "read_table", "sample_size",
     "simulate_null", "sphericity", "vector_variance", "wilks_lambda",
 ]  # fmt: skip

@@ -10,3 +10,4 @@ MOMENTS = 100
 NESTING_DEPTH = 32
 REPLICATES = 10**8
 FORMULA_TERMS = 2_000
+NEWTON_NUMBERS = 10**7  # in the largest array of one iterative fit

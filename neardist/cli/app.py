@@ -5,10 +5,15 @@ from typing import Annotated
 import typer
 
 from neardist import __version__
-from . import data_commands, repeated_commands, theory_commands
+from . import data_commands, repeated_commands, structure_commands, theory_commands
 from .options import with_option_groups
 
-COMMANDS = (*data_commands.COMMANDS, *repeated_commands.COMMANDS, *theory_commands.COMMANDS)
+COMMANDS = (
+    *data_commands.COMMANDS,
+    *repeated_commands.COMMANDS,
+    *structure_commands.COMMANDS,
+    *theory_commands.COMMANDS,
+)
 
 app = typer.Typer(
     add_completion=False,

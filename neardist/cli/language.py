@@ -2,7 +2,7 @@
 
 sum    = term { "+" term }                      independent blocks
 term   = [ count "*" ] ( name [ "(" arguments ")" ] | "(" sum ")" )
-value  = number | 'quoted text' | "[" values "]" | sum
+value  = number | 'quoted text' | "[" values "]" | means "(" arguments ")" | sum
 """
 
 import inspect
@@ -19,6 +19,7 @@ from neardist._text import listing
 from neardist._types import Array, Matrix
 from neardist.errors import InputError
 from neardist.files.reader import read_table
+from neardist.hypotheses.means import Means
 from neardist.hypotheses.model import Hypothesis, Model
 from neardist.hypotheses.structures.blocks import BlockDiagonal, BlockPattern
 from neardist.hypotheses.structures.classical import (
@@ -28,8 +29,12 @@ from neardist.hypotheses.structures.classical import (
     Spherical,
     Unstructured,
 )
+from neardist.hypotheses.structures.graph import Antedependent, Graph
+from neardist.hypotheses.structures.hermitian import HermitianCircular, Proper, RealSymmetric
 from neardist.hypotheses.structures.pattern import Invariant, Pattern
+from neardist.hypotheses.structures.separable import Separable
 from neardist.hypotheses.structures.specified import Proportional, Specified
+from neardist.hypotheses.structures.stationary import Autoregressive, Toeplitz
 from neardist.hypotheses.structures.structure import Structure, checked_structure, order, sized
 
 T = TypeVar("T")
@@ -59,12 +64,22 @@ _BUILDERS: dict[str, Callable[..., Hypothesis]] = {
     "block-pattern": BlockPattern,
     "pattern": Pattern,
     "invariant": Invariant,
+    "antedependent": Antedependent,
+    "graph": Graph,
+    "autoregressive": Autoregressive,
+    "toeplitz": Toeplitz,
+    "separable": Separable,
+    "hermitian-circular": HermitianCircular,
+    "real-symmetric": RealSymmetric,
+    "proper": Proper,
     "closure": lambda structure: _sized(
         checked_structure("The argument of closure", structure)
     ).closure(),
     "model": Model,
 }
+_MEANS: dict[str, Callable[..., Means]] = {"means": Means, "polynomial": Means.polynomial}
 _SYNONYMS = {
+    "ar1": "autoregressive",
     "boxm": "unstructured",
     "independence": "diagonal",
     "sphericity": "spherical",
@@ -171,6 +186,8 @@ class _Parser:
         kind, word = self._peek()
         if word == "[" or kind == "text" or (kind == "number" and self._peek(1)[1] != "*"):
             return self._entry()
+        if kind == "name" and word.lower() in _MEANS and self._peek(1)[1] == "(":
+            return self._call(word.lower(), _MEANS[word.lower()])
         if kind == "name" and _folded(word) not in _NAMES and self._peek(1)[1] != "(":
             self._at += 1
             return {"true": True, "false": False}.get(word.lower(), word.lower())
@@ -200,17 +217,23 @@ class _Parser:
             return inner * count
         kind, word = self._peek()
         if kind != "name" or _folded(word) not in _NAMES:
-            raise self._error(f"one of {listing(_BUILDERS, 20)}")
-        self._at += 1
+            raise self._error(f"one of {listing(_BUILDERS, 30)}")
         name = _NAMES[_folded(word)]
+        return [self._call(name, _BUILDERS[name])] * count
+
+    def _call(self, name: str, builder: Callable[..., T]) -> T:
+        """Build from the arguments after the present name. Their keywords may be in any case."""
+        self._at += 1
+        signature = inspect.signature(builder)
+        spelled = {key.lower(): key for key in signature.parameters}
         arguments = self._until(")", self._argument) if self._take("(") else []
         positional = [value for key, value in arguments if not key]
-        named = {key: value for key, value in arguments if key}
+        named = {spelled.get(key, key): value for key, value in arguments if key}
         try:
-            inspect.signature(_BUILDERS[name]).bind(*positional, **named)
+            signature.bind(*positional, **named)
         except TypeError as error:
             raise InputError(f"In {self._text[:200]!r}, {name}: {error}.") from None
-        return [_BUILDERS[name](*positional, **named)] * count
+        return builder(*positional, **named)
 
     def _argument(self) -> tuple[str, object]:
         kind, word = self._peek()

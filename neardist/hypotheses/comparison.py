@@ -1,6 +1,7 @@
 """A null model within an alternative, for data of a known shape."""
 
 from dataclasses import dataclass
+from fractions import Fraction
 from functools import cached_property
 from itertools import islice
 
@@ -11,8 +12,11 @@ from neardist._checks import flag, one_of, whole_number
 from neardist._records import Immutable
 from neardist._text import counted
 from neardist._types import Sizes, Symbolic
+from neardist.distributions.by_name import law_for
+from neardist.distributions.distribution import Distribution
 from neardist.distributions.exact import ExactDistribution
 from neardist.errors import InputError
+from neardist.moments.gamma_product import GammaProduct
 from .model import Hypothesis, Model, as_model, stated_order
 from .one_formula import FitMoments, exact_law
 from .resolved import REAL_PARTS, Resolved, resolve, why_not_nested
@@ -53,6 +57,11 @@ class Comparison(Immutable):
         """The n for which exp(-T / n) is a ratio of determinants."""
         return REAL_PARTS[self.field] * sum(self.weights)
 
+    @property
+    def is_exact(self) -> bool:
+        """Whether the one formula gives its law."""
+        return all(isinstance(m.family, GammaFamily) for m in (self.null, self.alternative))
+
     @cached_property
     def sides(self) -> tuple[FitMoments, FitMoments]:
         """What the exact law needs of the alternative and of the null."""
@@ -60,20 +69,24 @@ class Comparison(Immutable):
 
     def _side(self, model: Resolved) -> FitMoments:
         if not isinstance(family := model.family, GammaFamily):
-            raise InputError(
-                f"The likelihood ratio of {model.covariance!r} has no exact law: the moments of "
-                "its fit are no product of Gamma functions."
-            )
+            raise InputError(f'{family.defect} On data, test it with method="monte-carlo".')
         wisharts = zip(model.residual_df(self.sizes), model.shares(self.weights), strict=True)
-        return FitMoments(family.runs, family.given * REAL_PARTS[self.field], tuple(wisharts))
+        specified = family.given * REAL_PARTS[self.field]
+        return FitMoments(model.added.runs, specified, tuple(wisharts), model.added.specified_df)
 
     @property
     def distribution(self) -> ExactDistribution:
         return exact_law(*self.sides, REAL_PARTS[self.field])
 
+    def law(self, method: str) -> Distribution:
+        """The law that a method other than simulation uses. Wilks' limit needs no exact one."""
+        if method == "chi2" and not self.is_exact:
+            return ExactDistribution(GammaProduct(powers=[(Fraction(1, 2), Fraction(self.df, 2))]))
+        return law_for(self.distribution, method)
+
     def least_size(self) -> int:
         """The fewest observations, in all if the alternative is pooled and else in each group."""
-        df = max((run.least_df for run in self.sides[0].runs), default=0)
+        df = self.alternative.least_df
         return df + self.alternative.means(len(self.sizes) if self.alternative.pooled else 1)
 
     def has_enough(self) -> bool:
@@ -122,13 +135,14 @@ def compare_models(
     weights = sizes
     if flag("modified", modified):
         weights = outer.residual_df(sizes)
-    if weights == (0,):  # no matrix is estimated, so any weight gives the same statistic
+    if 0 in weights:  # a likelihood needs a weight, even where nothing is left to estimate it from
         weights = sizes
     comparison = Comparison(inner, outer, sizes, weights)
     if reason := why_not_nested(inner, outer):
         raise InputError(
             f"The null {inner!r} is not nested in the alternative {outer!r}: {reason}."
         )
+    inner.added, outer.added  # noqa: B018  (refuses means that the structure gives no law for)
     if comparison.df == 0:
         advice = " There is only one group: are the groups missing?" if len(sizes) == 1 else ""
         raise InputError(

@@ -25,7 +25,7 @@ class Explanation(Displayed):
         hypothesis: The null hypothesis in words.
         pattern: The null's covariance matrix as rows of labels, 0 for zero and ``"*"`` for an entry
             that is given; None if equalities between entries do not describe it.
-        components: The null's `Component`s, ``(rank, degree, multiplicity)``.
+        components: The null's `Component`s, ``(rank, degree, multiplicity)``; none for a graph.
         alternative_components: The alternative's.
         parameters: The null's free parameters, means included.
         alternative_parameters: The alternative's.

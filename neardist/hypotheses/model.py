@@ -8,8 +8,11 @@ from neardist._records import freeze
 from neardist._text import listing
 from neardist._types import Array
 from neardist.errors import InputError
+from .means import Means, labels_in
 from .structures.classical import CompoundSymmetric, Diagonal, Spherical, Unstructured
-from .structures.structure import Structure, checked_structure
+from .structures.graph import Graph
+from .structures.hermitian import RealSymmetric
+from .structures.structure import Structure, checked_structure, needs_columns, with_columns
 
 
 class Model:
@@ -18,8 +21,9 @@ class Model:
     Args:
         covariance: The structure of each group's covariance matrix.
         pooled: Whether all groups share one covariance matrix.
-        mean: ``"free"``; ``"equal"`` across groups; or the given mean of every group, as a vector
-            or as one number for all variables.
+        mean: ``"free"``; ``"equal"`` across groups; ``"flat"``, one mean for all the variables
+            within each group; ``"parallel"``, profiles that differ between groups by constants; the
+            given mean of every group, as a vector or as one number for all variables; or `Means`.
 
     Examples:
         >>> from neardist import Circular
@@ -30,19 +34,24 @@ class Model:
     __slots__ = ("_covariance", "_labels", "_mean", "_pooled")
 
     def __init__(
-        self, covariance: Structure, *, pooled: bool = True, mean: str | ArrayLike = "free"
+        self, covariance: Structure, *, pooled: bool = True, mean: str | ArrayLike | Means = "free"
     ) -> None:
         self._covariance = checked_structure("covariance", covariance)
         self._pooled = flag("pooled", pooled)
         self._labels = labels_of(mean)
-        self._mean: str | Array
+        self._mean: str | Array | Means
         if isinstance(mean, str):
-            self._mean = one_of("mean", mean, ("free", "equal"))
+            self._mean = one_of("mean", mean, ("free", "equal", "flat", "parallel"))
+        elif isinstance(mean, Means):
+            self._mean, self._labels = mean, labels_in(mean)[1]
         else:
             self._mean = finite_array("mean", mean).copy()
             self._mean.flags.writeable = False
             if self._mean.ndim > 1 or self._mean.size == 0:
-                raise InputError(f"mean has shape {self._mean.shape}: it must be a vector.")
+                raise InputError(
+                    f"mean has shape {self._mean.shape}: it must be a vector. A mean for each group "
+                    "is Means(C=...)."
+                )
 
     @property
     def covariance(self) -> Structure:
@@ -55,8 +64,8 @@ class Model:
         return self._pooled
 
     @property
-    def mean(self) -> str | Array:
-        """``"free"``, ``"equal"`` or the given vector."""
+    def mean(self) -> str | Array | Means:
+        """The name of the hypothesis on means, the given vector, or the `Means`."""
         return self._mean
 
     def __setstate__(self, state: tuple[None, dict[str, object]]) -> None:
@@ -67,7 +76,7 @@ class Model:
     def __eq__(self, other: object) -> bool:
         if not isinstance(other, Model):
             return NotImplemented
-        same = self.pooled == other.pooled and np.array_equal(self.mean, other.mean)
+        same = self.pooled == other.pooled and _plain(self.mean) == _plain(other.mean)
         return same and self.covariance == other.covariance
 
     def __hash__(self) -> int:
@@ -75,12 +84,16 @@ class Model:
 
     def __repr__(self) -> str:
         pooled = "" if self._pooled else ", pooled=False"
-        mean = self._mean if isinstance(self._mean, str) else self._mean.tolist()
+        mean = _plain(self._mean)
         means = "" if mean == "free" else f", mean={mean!r}"
         return f"Model({self._covariance!r}{pooled}{means})"
 
 
 Hypothesis = Model | Structure
+
+
+def _plain(mean: str | Array | Means) -> object:
+    return mean.tolist() if isinstance(mean, np.ndarray) else mean
 
 
 def as_model(name: str, value: object) -> Model:
@@ -89,22 +102,47 @@ def as_model(name: str, value: object) -> Model:
 
 def stated_order(model: Model) -> int | None:
     """The number of variables, if the model tells it."""
-    if model.covariance.p is None and np.ndim(model.mean) == 1:
-        return len(model.mean)
-    return model.covariance.p
+    mean = model.mean
+    if model.covariance.p is not None or isinstance(mean, str):
+        return model.covariance.p
+    if isinstance(mean, Means):
+        if mean.M is not None:
+            return len(mean.M)
+        mean = mean.C
+    return int(mean.shape[-1]) if mean.ndim else None
 
 
-def require_one_order(model: Model, columns: tuple[str, ...]) -> None:
-    """A hypothesis goes by position, so refuse one whose own labels say otherwise."""
+def for_data(
+    model: Model, columns: tuple[str, ...] | None, groups: tuple[str, ...] | None
+) -> Model:
+    """The model with a graph's names placed among these columns.
+
+    All else goes by position, so a hypothesis whose own labels say otherwise is refused.
+    """
     for labels in (model._labels, model.covariance._labels):
-        if labels != columns and set(labels) == set(columns):
-            raise InputError(
-                f"The hypothesis lists the variables as {listing(labels)}, but the data as "
-                f"{listing(columns)}. Put them in one order."
-            )
+        _require_one_order("variables", labels, columns or ())
+    if isinstance(model.mean, Means):
+        _require_one_order("groups", labels_in(model.mean)[0], groups or ())
+    if not (columns and needs_columns(model.covariance)):
+        return model
+    return Model(with_columns(model.covariance, columns), pooled=model.pooled, mean=model.mean)
+
+
+def _require_one_order(things: str, stated: tuple[str, ...], found: tuple[str, ...]) -> None:
+    if stated != found and set(stated) == set(found):
+        raise InputError(
+            f"The hypothesis lists the {things} as {listing(stated)}, but the data as "
+            f"{listing(found)}. Put them in one order."
+        )
 
 
 def is_exchangeable(model: Model) -> bool:
     """Whether the model says the same in any order of the variables."""
-    alike = Unstructured, Diagonal, Spherical, CompoundSymmetric
-    return isinstance(model.covariance, alike) and np.ndim(model.mean) == 0
+    structure, mean = model.covariance, model.mean
+    alike = Unstructured, Diagonal, Spherical, CompoundSymmetric, RealSymmetric
+    by_name = isinstance(structure, Graph) and needs_columns(structure)
+    if isinstance(mean, Means):
+        if mean.M is not None:
+            return False
+        mean = mean.C
+    return (by_name or isinstance(structure, alike)) and np.ndim(mean) == 0

@@ -6,6 +6,7 @@ the covariance's determinant, E |fit(A)|^h is the product of the family's runs o
 Under the null the ratio of two nested fits is independent of the null's fit (Basu's theorem). So
 E exp(s T) is the alternative's product over the null's, with h = -w s for each Wishart matrix of
 weight w. A specified block of order p puts exp(p w s) (1 - 2s)^(p n/2 - p w s) in its product.
+A hypothesis on means adds degrees of freedom, which `means.added_df` shares out among the runs.
 """
 
 import math
@@ -30,6 +31,7 @@ class FitMoments(NamedTuple):
     runs: tuple[Run, ...]
     specified: int  # real variables in specified blocks
     wisharts: tuple[tuple[Symbolic, Symbolic], ...]  # each matrix's degrees of freedom and weight
+    specified_df: int = 0  # what a hypothesis on means adds to `specified` times n, in each matrix
 
 
 def gamma_runs(
@@ -52,6 +54,7 @@ def specified_factor(alternative: FitMoments, null: FitMoments) -> tuple[Symboli
     for sign, side in ((-1, alternative), (1, null)):
         if side.specified:
             twice_shape += sign * side.specified * sum(n for n, _ in side.wisharts)
+            twice_shape += sign * side.specified_df * len(side.wisharts)
             slope += sign * side.specified * sum(w for _, w in side.wisharts)
     return twice_shape, slope
 

@@ -7,11 +7,11 @@ from itertools import accumulate, pairwise
 
 import numpy as np
 
-from neardist._checks import as_list
 from neardist.errors import InputError
 from .comparison import Comparison
-from .model import Hypothesis, Model, as_model
-from .resolved import resolve, why_not_nested
+from .mean_space import MeanSpace
+from .model import Model
+from .resolved import Resolved, resolve, why_not_nested
 from .structures.blocks import BlockDiagonal, BlockPattern, leaves
 from .structures.classical import Diagonal, Spherical, Unstructured
 from .structures.pattern import Pattern, as_pattern
@@ -19,9 +19,22 @@ from .structures.structure import Structure, order, short_words, words
 
 Step = tuple[str, Comparison]
 
+_MEANS = {  # as a step's name, as a claim, and as an assumption
+    "equal": ("equal means", "the groups have equal means", "equal means"),
+    "given": ("given mean", "the mean is the given vector", "a known mean"),
+    "flat": ("flat means", "the variables have one mean", "one mean for all variables"),
+    "parallel": ("parallel means", "the groups' mean profiles are parallel", "parallel profiles"),
+    "restricted": ("restricted means", "the means satisfy L B M = C", "restricted means"),
+}
+
 
 def default_steps(whole: Comparison) -> Iterator[Step]:
-    """Equal covariances, equal means, independence of the blocks, each block's structure."""
+    """Equal covariances, the means, independence of the blocks, each block's structure.
+
+    A test without an exact law has none: nothing says that they would be independent.
+    """
+    if not whole.is_exact:
+        return
     current = whole.alternative
     for name, candidate in _candidates(whole):
         try:
@@ -30,26 +43,37 @@ def default_steps(whole: Comparison) -> Iterator[Step]:
             applies = step.df > 0 and not (
                 why_not_nested(model, current) or why_not_nested(whole.null, model)
             )
-        except InputError:  # a waypoint that is not closed
+            step.sides  # noqa: B018
+        except InputError:  # a waypoint without an exact law
             continue
         if applies:
-            yield name, step
+            yield name if len(list(_restrictions(step))) == 1 else _name(step), step
             current = model
 
 
-def chain_steps(whole: Comparison, chain: Hypothesis | Iterable[Hypothesis]) -> list[Step]:
+def chain_steps(whole: Comparison, chain: Iterable[Model]) -> list[Step]:
     """The steps between the user's models, which may come in any order and include the ends."""
-    groups, given = len(whole.sizes), [as_model("a model in chain", m) for m in as_list(chain)]
-    models = [resolve(model, whole.p, groups, whole.field) for model in given]
+    groups = len(whole.sizes)
+    models = [resolve(model, whole.p, groups, whole.field) for model in chain]
     models.sort(key=lambda model: -model.parameters(groups))
     steps = []
     for wide, narrow in pairwise([whole.alternative, *models, whole.null]):
         if reason := why_not_nested(narrow, wide):
             raise InputError(f"chain is broken: {narrow!r} is not nested in {wide!r}: {reason}.")
         step = replace(whole, null=narrow, alternative=wide)
+        if not step.is_exact:
+            raise InputError(
+                f"chain needs models with an exact law, and the step from {wide!r} to {narrow!r} "
+                "has none. Test that pair on its own."
+            )
         if step.df:
-            steps.append((" and ".join(short for short, _ in _restrictions(step)), step))
+            step.sides  # noqa: B018  (refuses means that the structure gives no law for)
+            steps.append((_name(step), step))
     return steps
+
+
+def _name(step: Comparison) -> str:
+    return " and ".join(short for short, _ in _restrictions(step))
 
 
 def in_words(comparison: Comparison) -> str:
@@ -61,7 +85,7 @@ def in_words(comparison: Comparison) -> str:
     if alternative.pooled and len(comparison.sizes) > 1:
         granted.append("one covariance matrix for all groups")
     if alternative.kind_of_mean != "free":
-        granted.append("equal means" if alternative.kind_of_mean == "equal" else "a known mean")
+        granted.append(_MEANS[alternative.kind_of_mean][2])
     return f"{claim}, assuming {' and '.join(granted)}" if granted else claim
 
 
@@ -70,11 +94,14 @@ def _restrictions(comparison: Comparison) -> Iterator[tuple[str, str]]:
     null, alternative = comparison.null, comparison.alternative
     if null.pooled != alternative.pooled:
         yield "equal covariance matrices", "the groups have equal covariance matrices"
-    if null.kind_of_mean != alternative.kind_of_mean:
-        if null.kind_of_mean == "equal":
-            yield "equal means", "the groups have equal means"
-        else:
-            yield "given mean", f"the mean is {'the given vector' if np.any(null.mean) else 'zero'}"
+    groups = len(comparison.sizes)
+    if null.mean_parameters(groups) < alternative.mean_parameters(groups):
+        name, claim, _ = _MEANS[null.kind_of_mean]
+        if isinstance(null.mean, np.ndarray) and not null.mean.any():
+            claim = "the mean is zero"
+        elif null.kind_of_mean == "flat" and groups > 1:
+            claim += " within each group"
+        yield name, claim
     if null.family.parameters < alternative.family.parameters:
         subject = "the" if null.pooled else "each group's"
         clause = f"{subject} covariance matrix is {words(null.covariance)}"
@@ -83,14 +110,26 @@ def _restrictions(comparison: Comparison) -> Iterator[tuple[str, str]]:
 
 def _candidates(whole: Comparison) -> Iterator[tuple[str, Model]]:
     """Models that may lie between the alternative and the null, from the widest down."""
-    null, wide = whole.null, whole.alternative.covariance
-    yield "equal covariance matrices", Model(wide, pooled=null.pooled, mean=whole.alternative.mean)
+    null, wide, mean = whole.null, whole.alternative.covariance, whole.alternative.stated_mean
+    of_means = _MEANS.get(null.kind_of_mean, ("",))[0]
+    yield "equal covariance matrices", Model(wide, pooled=null.pooled, mean=mean)
     yield "equal means", Model(wide, pooled=null.pooled, mean="equal")
-    yield "given mean", Model(wide, pooled=null.pooled, mean=null.mean)
+    if _has_law(replace(null, covariance=wide)):  # otherwise the means wait for the structure
+        mean = null.stated_mean
+        yield of_means, Model(wide, pooled=null.pooled, mean=mean)
     if wide is not null.covariance:
         for name, structure in _structures(null.covariance, wide):
-            yield name, Model(structure, pooled=null.pooled, mean=null.mean)
-    yield short_words(null.covariance), Model(null.covariance, pooled=null.pooled, mean=null.mean)
+            yield name, Model(structure, pooled=null.pooled, mean=mean)
+    yield short_words(null.covariance), Model(null.covariance, pooled=null.pooled, mean=mean)
+    if mean is not null.stated_mean:
+        yield of_means, Model(null.covariance, pooled=null.pooled, mean=null.stated_mean)
+
+
+def _has_law(model: Resolved) -> bool:
+    try:
+        return not isinstance(model.mean, MeanSpace) or model.added is not None
+    except InputError:
+        return False
 
 
 def _structures(narrow: Structure, wide: Structure) -> Iterator[tuple[str, Structure]]:

@@ -3,6 +3,6 @@
 Importing this package tells each kind of record its report.
 """
 
-from . import tests, theory
+from . import model_choice, tests, theory
 
-__all__ = ["tests", "theory"]
+__all__ = ["model_choice", "tests", "theory"]

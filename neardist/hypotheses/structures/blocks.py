@@ -1,6 +1,6 @@
 """Structures made of other structures."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from itertools import accumulate
 
 import numpy as np
@@ -12,7 +12,9 @@ from neardist._types import Array
 from neardist.errors import InputError
 from .classical import Unstructured
 from .family import Component, Family, side_by_side
+from .linear import LinearSpace
 from .pattern import NOT_CLOSED, closure_of
+from .projection import agrees
 from .structure import (
     Structure,
     checked_structure,
@@ -20,10 +22,18 @@ from .structure import (
     family_of,
     generic_member,
     given_variables,
+    has_member,
+    is_linear,
+    needs_columns,
+    onto_span,
     order,
+    own_field,
     short_words,
     sized,
+    with_columns,
 )
+
+_NEITHER = "neither factor consists of matrices that commute"
 
 
 class BlockDiagonal(Structure):
@@ -46,7 +56,10 @@ class BlockDiagonal(Structure):
         self._known = whole_number("the sum of the sizes", known, 0, _limits.VARIABLES)
         self.p = None if None in sizes else self._known
         self._specified = sum(given_variables(block) for block in self._blocks)
-        self._depth = _deeper(self._blocks)
+        self._depth = deeper(self._blocks)
+        self._is_linear = all(map(is_linear, self._blocks))
+        self._needs_complex = own_field(*self._blocks) == "complex"
+        self._needs_columns = any(map(needs_columns, self._blocks))
 
     @property
     def blocks(self) -> tuple[Structure, ...]:
@@ -58,7 +71,7 @@ class BlockDiagonal(Structure):
         return _assembled([b.project(matrix[..., at, at]) for at, b in self._placed(matrix)])
 
     def components(self) -> tuple[Component, ...]:
-        return components_of(self, "real")
+        return components_of(self, own_field(self))
 
     def closure(self) -> Structure:
         return BlockDiagonal(*(block.closure() for block in self._blocks))
@@ -72,10 +85,26 @@ class BlockDiagonal(Structure):
 
         return side_by_side(families, fit_root)
 
+    def _has_member(self, matrix: Array) -> bool:
+        parts = [(block, matrix[at, at]) for at, block in self._placed(matrix)]
+        independent = agrees(_assembled([part for _, part in parts]), matrix)
+        return independent and all(has_member(*pair) for pair in parts)
+
+    def _generic_member(self, draw: int, field: str) -> Array:
+        """Each block has a draw of its own, or equal structures would get equal blocks."""
+        draws = np.random.default_rng(draw).integers(2**62, size=len(self._blocks)).tolist()
+        pairs = zip(self._blocks, draws, strict=True)
+        return _assembled([generic_member(block, own, field) for block, own in pairs])
+
+    def _onto_span(self, matrix: Array) -> Array:
+        return _assembled([onto_span(b, matrix[..., at, at]) for at, b in self._placed(matrix)])
+
+    def _with_columns(self, columns: tuple[str, ...]) -> Structure:
+        blocks = placed(self._sized(len(columns)).blocks)
+        return BlockDiagonal(*(with_columns(block, columns[at]) for at, block in blocks))
+
     def _placed(self, array: Array) -> Iterator[tuple[slice, Structure]]:
-        blocks = self._sized(array.shape[-1]).blocks
-        for stop, block in zip(accumulate(order(b) for b in blocks), blocks, strict=True):
-            yield slice(stop - order(block), stop), block
+        return placed(self._sized(array.shape[-1]).blocks)
 
     def _sized(self, p: int) -> "BlockDiagonal":
         if self.p == p:
@@ -104,7 +133,8 @@ class BlockPattern(Structure):
     The variables form ``outer.p`` consecutive blocks of ``inner.p`` each; one of the two sizes may
     be left out. With an unstructured `inner`, a spherical, compound symmetric or circular `outer`
     gives block sphericity, block compound symmetry or block circularity. The span is closed under
-    squaring when the matrices of either factor commute, as those three do.
+    squaring when the matrices of either factor commute, as those three do. Any other is tested with
+    ``method="monte-carlo"``.
 
     Examples:
         >>> from neardist import CompoundSymmetric, Unstructured
@@ -117,12 +147,18 @@ class BlockPattern(Structure):
         self._inner = checked_structure("inner", inner)
         if given_variables(outer) or given_variables(inner):
             raise InputError(f"{self!r} spans all multiples: use Proportional for Specified.")
+        if not (is_linear(outer) and is_linear(inner)):
+            raise InputError(
+                f"{self!r} is a span, and needs factors that are linear spaces. For the products "
+                "kron(A, B) themselves, use Separable."
+            )
         if outer.p is None and inner.p is None:
             raise InputError(f"{self!r} needs the size of outer or of inner.")
         if outer.p and inner.p:
             p = outer.p * inner.p
             self.p = whole_number("the product of the sizes", p, 1, _limits.VARIABLES)
-        self._depth = _deeper((outer, inner))
+        self._depth = deeper((outer, inner))
+        self._needs_complex = own_field(outer, inner) == "complex"
 
     @property
     def outer(self) -> Structure:
@@ -143,28 +179,52 @@ class BlockPattern(Structure):
         tensor = np.reshape(matrix, shape[:-2] + (order(whole.outer), order(whole.inner)) * 2)
         # Symmetric in the commuting factor's indices, the tensor is so in the other's as well.
         tensor = np.moveaxis(tensor, axes, (-2, -1, -4, -3))
-        tensor = first.project((tensor + tensor.swapaxes(-1, -2)) / 2)
-        tensor = second.project(np.moveaxis(tensor, (-2, -1), (-4, -3)))
+        tensor = onto_span(first, (tensor + tensor.swapaxes(-1, -2)) / 2)
+        tensor = onto_span(second, np.moveaxis(tensor, (-2, -1), (-4, -3)))
         return np.moveaxis(tensor, (-4, -3, -2, -1), axes).reshape(shape)
 
     def components(self) -> tuple[Component, ...]:
-        return self._products("real")
+        return self._complex_components() if self._needs_complex else self._products("real")
 
     def closure(self) -> Structure:
         closed = BlockPattern(self._outer.closure(), self._inner.closure())
         return closed if _commutes(closed.outer) or _commutes(closed.inner) else closure_of(closed)
 
+    def _family(self, field: str) -> Family:
+        if field == "real" and (defect := self._defect()):
+            return self._space().family(defect)
+        return super()._family(field)
+
+    def _generic_member(self, draw: int, field: str) -> Array:
+        if not self._needs_complex and self._defect():
+            return self._space().generic_member(draw)
+        return super()._generic_member(draw, field)
+
+    def _defect(self) -> str:
+        """Why the span is not closed, if it is not."""
+        for factor in (self._outer, self._inner):
+            if defect := family_of(factor, "real").defect:
+                return defect
+        if _commutes(self._outer) or _commutes(self._inner):
+            return ""
+        return NOT_CLOSED.format(self, _NEITHER)
+
+    def _space(self) -> LinearSpace:
+        return LinearSpace(self, self._outer.parameters * self._inner.parameters)
+
     def _complex_components(self) -> tuple[Component, ...]:
-        if any(generic_member(factor).imag.any() for factor in (self._outer, self._inner)):
-            raise InputError(f"{self!r} is not defined with a complex sigma0 in a factor.")
+        for factor in (self._outer, self._inner):
+            if generic_member(factor, 0, own_field(factor)).imag.any():
+                raise InputError(
+                    f"{self!r} is not defined with a complex sigma0 or HermitianCircular in a "
+                    "factor. For the products kron(A, B) themselves, use Separable."
+                )
         return tuple(Component(r, d, m // 2) for r, d, m in self._products("complex"))
 
     def _products(self, field: str) -> tuple[Component, ...]:
         outer, inner = components_of(self._outer, field), components_of(self._inner, field)
         if max(outer).rank > 1 and max(inner).rank > 1:
-            raise InputError(
-                NOT_CLOSED.format(self, "neither factor consists of matrices that commute")
-            )
+            raise InputError(NOT_CLOSED.format(self, _NEITHER))
         return tuple(
             Component(a.rank * b.rank, max(a, b).degree, a.multiplicity * b.multiplicity)
             for a in outer
@@ -194,6 +254,12 @@ def leaves(structure: Structure) -> list[Structure]:
     return [leaf for block in structure.blocks for leaf in leaves(block)]
 
 
+def placed(blocks: Sequence[Structure]) -> Iterator[tuple[slice, Structure]]:
+    """Consecutive blocks, each with its variables."""
+    for stop, block in zip(accumulate(order(b) for b in blocks), blocks, strict=True):
+        yield slice(stop - order(block), stop), block
+
+
 def _commutes(structure: Structure) -> bool:
     try:
         return all(rank == 1 for rank, _, _ in structure.components())
@@ -201,7 +267,7 @@ def _commutes(structure: Structure) -> bool:
         return False
 
 
-def _deeper(parts: tuple[Structure, ...]) -> int:
+def deeper(parts: tuple[Structure, ...]) -> int:
     depth = 1 + max(part._depth for part in parts)
     return whole_number("the depth of nesting", depth, 1, _limits.NESTING_DEPTH)
 

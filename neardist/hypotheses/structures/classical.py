@@ -14,7 +14,9 @@ from .structure import Structure, order
 _SCALAR = Component(1, 1, 1)
 
 
-class _Named(Structure):
+class Named(Structure):
+    """A structure that takes its number of variables alone."""
+
     def __init__(self, p: int | None = None) -> None:
         self.p = None if p is None else whole_number("p", p, 1, _limits.VARIABLES)
 
@@ -26,7 +28,7 @@ class _Named(Structure):
         return tuple(Component(r, d, 2 * m) for r, d, m in self.components())
 
 
-class Unstructured(_Named):
+class Unstructured(Named):
     """Any covariance matrix."""
 
     def project(self, matrix: Array) -> Array:
@@ -38,6 +40,9 @@ class Unstructured(_Named):
     def contains(self, other: Structure) -> bool:
         return None in (self.p, other.p) or self.p == other.p
 
+    def _includes(self, other: Structure, field: str) -> bool:
+        return True
+
     def _complex_components(self) -> tuple[Component, ...]:
         return (Component(order(self), 2, 2),)
 
@@ -48,7 +53,7 @@ class Unstructured(_Named):
         return "unstructured"
 
 
-class Diagonal(_Named):
+class Diagonal(Named):
     """Independent variables with any variances."""
 
     def project(self, matrix: Array) -> Array:
@@ -65,7 +70,7 @@ class Diagonal(_Named):
         return "diagonal (the variables are independent)"
 
 
-class Spherical(_Named):
+class Spherical(Named):
     """A multiple of the identity: independent variables with one variance."""
 
     def project(self, matrix: Array) -> Array:
@@ -82,7 +87,7 @@ class Spherical(_Named):
         return "spherical (equal variances, no correlation)"
 
 
-class CompoundSymmetric(_Named):
+class CompoundSymmetric(Named):
     """One variance and one covariance: exchangeable variables."""
 
     def project(self, matrix: Array) -> Array:
@@ -99,7 +104,7 @@ class CompoundSymmetric(_Named):
         return "compound symmetric (equal variances, equal covariances)"
 
 
-class Circular(_Named):
+class Circular(Named):
     """Variables on a ring: a covariance depends only on the distance around it."""
 
     def project(self, matrix: Array) -> Array:

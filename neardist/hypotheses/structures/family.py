@@ -10,7 +10,7 @@ is a power of that covariance's determinant times a product of `Run`s.
 
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import NamedTuple, Self
 
 from neardist._types import Array
@@ -53,6 +53,10 @@ class Run(NamedTuple):
         return (self.lost + (self.length - 1) * self.step) // self.multiplicity + 1
 
 
+def least_df(runs: Sequence[Run]) -> int:
+    return max([0, *(run.least_df for run in runs)])
+
+
 @dataclass(frozen=True)
 class Family:
     """Covariance matrices with a fit."""
@@ -60,6 +64,13 @@ class Family:
     parameters: int
     given: int  # variables in blocks that are given outright
     fit_root: Callable[[Array], Array]  # from a root of a matrix to the triangular root of its fit
+    defect: str = field(default="", kw_only=True)  # sentences on why it has no Gamma moments
+    enough: int = field(default=0, kw_only=True)  # degrees of freedom that guarantee a fit
+
+    @property
+    def least_df(self) -> int:
+        """The degrees of freedom from which the fit is known to be non-singular."""
+        return self.enough
 
 
 @dataclass(frozen=True)
@@ -67,6 +78,10 @@ class GammaFamily(Family):
     """A fit that is sufficient and complete, and whose determinant has Gamma moments."""
 
     runs: tuple[Run, ...]
+
+    @property
+    def least_df(self) -> int:
+        return least_df(self.runs)
 
 
 @dataclass(frozen=True)
@@ -89,7 +104,9 @@ def side_by_side(blocks: Sequence[Family], fit_root: Callable[[Array], Array]) -
     parameters, given = sum(b.parameters for b in blocks), sum(b.given for b in blocks)
     exact = [block for block in blocks if isinstance(block, GammaFamily)]
     if len(exact) < len(blocks):
-        return Family(parameters, given, fit_root)
+        defect = next(block.defect for block in blocks if not isinstance(block, GammaFamily))
+        enough = max(block.least_df for block in blocks)
+        return Family(parameters, given, fit_root, defect=defect, enough=enough)
     runs = tuple(run for block in exact for run in block.runs)
     closed = [block for block in exact if isinstance(block, JordanFamily)]
     if len(closed) < len(blocks):

@@ -12,8 +12,17 @@ from neardist._checks import whole_number
 from neardist._types import Array, Matrix
 from neardist.errors import AccuracyError, InputError
 from .decomposition import GENERATORS, Simple, decompose
-from .family import Component
-from .structure import Structure, generic_member, given_variables, order
+from .family import Component, Family
+from .linear import LinearSpace
+from .structure import (
+    Structure,
+    generic_member,
+    given_variables,
+    is_linear,
+    onto_span,
+    order,
+    own_field,
+)
 
 NOT_CLOSED = (
     "{!r} is not closed under squaring: {}. Its fit is then no projection, and the likelihood "
@@ -24,8 +33,9 @@ NOT_CLOSED = (
 class Pattern(Structure):
     """A symmetric matrix of labels: equal labels are equal entries, and ``0`` is zero.
 
-    A pattern can be tested if it is closed under squaring. One that is not (Toeplitz, banded) is
-    refused when it is used, and `closure` gives the nearest hypothesis that can be tested.
+    A pattern has an exact test if it is closed under squaring. One that is not (Toeplitz, banded)
+    is tested with ``method="monte-carlo"``; its `project` only averages the entries, and a test's
+    `estimate` is its fit. `closure` gives the nearest hypothesis that has an exact test.
 
     Examples:
         >>> toeplitz = Pattern([["a", "b", "c"], ["b", "a", "b"], ["c", "b", "a"]])
@@ -78,6 +88,19 @@ class Pattern(Structure):
 
     def closure(self) -> Structure:
         return closure_of(self) if self._defect else self
+
+    def _family(self, field: str) -> Family:
+        if field == "real" and self._defect:
+            return self._space().family(NOT_CLOSED.format(self, self._defect))
+        return super()._family(field)
+
+    def _generic_member(self, draw: int, field: str) -> Array:
+        if self._defect:
+            return self._space().generic_member(draw)
+        return super()._generic_member(draw, field)
+
+    def _space(self) -> LinearSpace:
+        return LinearSpace(self, int(self._codes.max()))
 
     @cached_property
     def _classes(self) -> tuple[Array, Array, Array, Array]:
@@ -203,6 +226,8 @@ def as_pattern(structure: Structure) -> Pattern | None:
     """The structure as a pattern of labels, if equalities and zeros alone describe it."""
     if given_variables(structure) or order(structure) > _limits.PATTERN_VARIABLES:
         return None
+    if not is_linear(structure) or own_field(structure) == "complex":
+        return None
     classes = [_equal_entries(generic_member(structure, draw)) for draw in (0, 1)]
     pattern = Pattern(classes[0] * (classes[1].max() + 1) + classes[1])
     return pattern if structure.contains(pattern) else None
@@ -220,7 +245,7 @@ def _equal_entries(matrix: Array) -> Array:
 def _generators(structure: Structure) -> Array:
     p = whole_number("the number of variables", order(structure), 1, _limits.PATTERN_VARIABLES)
     normal = np.random.default_rng(0).normal(size=(GENERATORS, p, p))
-    return structure.project(normal + normal.swapaxes(1, 2))
+    return onto_span(structure, normal + normal.swapaxes(1, 2))
 
 
 def _checked_permutations(permutations: ArrayLike) -> Array:

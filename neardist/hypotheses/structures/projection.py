@@ -45,6 +45,11 @@ def _refined(project: Projection, root: Array, fit: Array) -> Array:
 
 def holds(project: Projection, matrix: Array) -> bool:
     """Whether the fit leaves a matrix with a positive diagonal, or a stack, as it is."""
+    return agrees(project(matrix), matrix)
+
+
+def agrees(other: Array, matrix: Array) -> bool:
+    """Whether two matrices are the same, on the correlation scale of the second."""
     deviations = np.sqrt(diagonal(matrix))[..., None, :]
-    moved = np.abs(project(matrix) - matrix)
+    moved = np.abs(other - matrix)
     return bool((moved / deviations <= _SAME * adjoint(deviations)).all())

@@ -6,6 +6,7 @@ from functools import lru_cache
 
 import numpy as np
 
+from neardist._linalg import adjoint, covariance_root, gram
 from neardist._types import Array
 from neardist.errors import InputError
 from .family import Component, Family, JordanFamily
@@ -13,11 +14,12 @@ from .projection import holds, projected_root
 
 
 class Structure(ABC):
-    """A linear space of symmetric matrices that holds the identity and is closed under squaring.
+    """A set of covariance matrices.
 
-    Such a space, a Jordan algebra, is a sum of simple `Component`s, and the maximum likelihood fit
-    is the orthogonal projection onto it. To add a structure, subclass this, set `p`, write
-    `project` and `components`, and try it with `check_structure`.
+    Most are linear spaces that hold the identity and are closed under squaring. Such a space, a
+    Jordan algebra, is a sum of simple `Component`s, and the maximum likelihood fit is the
+    orthogonal projection onto it. To add one, subclass this, set `p`, write `project` and
+    `components`, and try it with `check_structure`.
 
     Structures are equal when they hold the same matrices, however they were written.
     """
@@ -28,6 +30,9 @@ class Structure(ABC):
     _specified = 0  # how many variables lie in blocks that are given outright
     _labels: tuple[str, ...] = ()  # of a given matrix that came as a frame
     _depth = 0  # of nesting
+    _is_linear = True
+    _needs_complex = False
+    _needs_columns = False  # it names variables, which only data can place
 
     @abstractmethod
     def project(self, matrix: Array) -> Array:
@@ -43,17 +48,17 @@ class Structure(ABC):
     @property
     def parameters(self) -> int:
         """The number of free parameters."""
-        return self._family("real").parameters
+        return self._family(own_field(self)).parameters
 
     def contains(self, other: "Structure") -> bool:
         """Whether every matrix of `other` belongs to this structure.
 
-        It does if the fit leaves a generic matrix of `other` as it is.
+        It does if a generic matrix of `other` does.
         """
         p = self.p or order(other)
         if (other.p or p) != p:
             return False
-        return holds(sized(self, p).project, generic_member(sized(other, p)))
+        return sized(self, p)._includes(sized(other, p), own_field(self, other))
 
     def closure(self) -> "Structure":
         """The smallest structure that contains this one and is closed under squaring."""
@@ -62,7 +67,7 @@ class Structure(ABC):
     def __eq__(self, other: object) -> bool:
         if not isinstance(other, Structure):
             return NotImplemented
-        if self.p is None or other.p is None:
+        if self.p is None or other.p is None or needs_columns(self) or needs_columns(other):
             return repr(self) == repr(other)
         return self.contains(other) and other.contains(self)
 
@@ -77,6 +82,26 @@ class Structure(ABC):
     def _family(self, field: str) -> Family:
         """All that a test needs. A structure without a projection returns a lesser family."""
         return JordanFamily.of(self._components(field), self._specified, self._fit_root)
+
+    def _includes(self, other: "Structure", field: str) -> bool:
+        """Every structure is the image of a rational map, so one generic member decides."""
+        return self._has_member(generic_member(other, 0, field))
+
+    def _has_member(self, matrix: Array) -> bool:
+        """Whether a positive definite matrix belongs to it, up to rounding."""
+        return holds(self._onto_span, matrix)
+
+    def _generic_member(self, draw: int, field: str) -> Array:
+        member = self.project(_generic_matrix(order(self), draw, field))
+        return member if field == "real" else (member + adjoint(member)) / 2
+
+    def _onto_span(self, matrix: Array) -> Array:
+        """For a linear structure, a linear projection onto it, even where that is not the fit."""
+        return self.project(matrix)
+
+    def _with_columns(self, columns: tuple[str, ...]) -> "Structure":
+        """The structure with positions in place of the names of variables."""
+        return self
 
     def _words(self) -> str:
         return f"of the form {self!r}"
@@ -103,12 +128,31 @@ class Structure(ABC):
         raise InputError(
             f"{self!r} is not defined for complex data, where it could mean real or Hermitian "
             "entries. Use Unstructured, Diagonal, Spherical, CompoundSymmetric, Specified, "
-            "Proportional, or blocks of these."
+            "Proportional, RealSymmetric, HermitianCircular, Graph, Antedependent, or blocks of "
+            "these."
         )
 
     def _fit_root(self, root: Array) -> Array:
         """The triangular root of the fit to ``root^H root``."""
         return projected_root(self.project, root)
+
+
+class Fitted(Structure):
+    """A structure that states its `Family`, from which its fit and any components follow."""
+
+    @abstractmethod
+    def _family(self, field: str) -> Family: ...
+
+    def project(self, matrix: Array) -> Array:
+        matrix = np.asarray(matrix)
+        field = "complex" if np.iscomplexobj(matrix) else own_field(self)
+        family = family_of(sized(self, matrix.shape[-1]), field)
+        each = matrix.reshape(-1, *matrix.shape[-2:])
+        roots = np.array([covariance_root("matrix", one, definite=False)[1] for one in each])
+        return gram(family.fit_root(roots.conj())).conj().reshape(matrix.shape)
+
+    def components(self) -> tuple[Component, ...]:
+        return components_of(self, own_field(self))
 
 
 def order(structure: Structure) -> int:
@@ -137,6 +181,37 @@ def given_variables(structure: Structure) -> int:
     return structure._specified
 
 
+def own_field(*structures: Structure) -> str:
+    """The field in which these are meant, where no data tell it."""
+    return "complex" if any(structure._needs_complex for structure in structures) else "real"
+
+
+def is_linear(structure: Structure) -> bool:
+    return structure._is_linear
+
+
+def needs_columns(structure: Structure) -> bool:
+    return structure._needs_columns
+
+
+def with_columns(structure: Structure, columns: tuple[str, ...]) -> Structure:
+    """The structure with positions among these columns in place of the names of variables."""
+    return structure._with_columns(columns) if structure._needs_columns else structure
+
+
+def includes(outer: Structure, inner: Structure, field: str) -> bool:
+    """`contains`, for structures of one order and data of a known field."""
+    return outer.contains(inner) if field == "real" else outer._includes(inner, field)
+
+
+def has_member(structure: Structure, matrix: Array) -> bool:
+    return structure._has_member(matrix)
+
+
+def onto_span(structure: Structure, matrix: Array) -> Array:
+    return structure._onto_span(matrix)
+
+
 def words(structure: Structure) -> str:
     """What completes "the covariance matrix is ..."."""
     return structure._words()
@@ -147,9 +222,9 @@ def short_words(structure: Structure) -> str:
     return words(structure).partition(" (")[0]
 
 
-def generic_member(structure: Structure, draw: int = 0) -> Array:
+def generic_member(structure: Structure, draw: int = 0, field: str = "real") -> Array:
     """A positive definite member that satisfies no equation but those that all members do."""
-    return structure.project(_generic_matrix(order(structure), draw))
+    return structure._generic_member(draw, field)
 
 
 def _checked(structure: Structure, part: Sequence[int]) -> Component:
@@ -162,10 +237,12 @@ def _checked(structure: Structure, part: Sequence[int]) -> Component:
 
 
 @lru_cache(maxsize=2)
-def _generic_matrix(p: int, draw: int) -> Array:
+def _generic_matrix(p: int, draw: int, field: str) -> Array:
     """A random matrix, the same in every run, that is definite by its dominant diagonal."""
     uniform = np.random.default_rng(draw).random((p, p))
     matrix = (uniform + uniform.T) / (2 * p) + np.diag(1 + uniform.diagonal())
+    if field == "complex":
+        matrix = matrix + 1j * (uniform - uniform.T) / (4 * p)
     matrix.flags.writeable = False
     return matrix
 

@@ -57,7 +57,7 @@ class Analysis:
         with suppress(AccuracyError):
             if method == "rao":
                 return _rao_log_pvalue(comparison, self.log_ratio(statistic))
-            if comparison.df:
+            if comparison.df and comparison.is_exact:
                 return law_for(comparison.distribution, method).logsf(statistic)
         return None
 

@@ -3,17 +3,17 @@
 from collections.abc import Iterable
 from typing import TypedDict, Unpack, cast
 
-from neardist._checks import one_of, require_known
+from neardist._checks import as_list, one_of, require_known
 from neardist._types import Columns, Groups, Seed
 from neardist.data.intake import Data, summarize
 from neardist.data.selection import LongLayout, Selection, select, take_choice
-from neardist.distributions.by_name import APPROXIMATIONS, law_for
+from neardist.distributions.by_name import APPROXIMATIONS
 from neardist.hypotheses.comparison import compare_models
-from neardist.hypotheses.model import Hypothesis, as_model, is_exchangeable, require_one_order
+from neardist.hypotheses.model import Hypothesis, as_model, for_data, is_exchangeable
 from neardist.hypotheses.steps import chain_steps
 from neardist.simulation.runner import Workers
 from .analysis import Analysis, Convention
-from .monte_carlo import simulated_null
+from .monte_carlo import simulated_test
 from .result import LRTResult, Outcome, conclude
 from .statistic import statistic
 
@@ -64,6 +64,7 @@ def lrt(
         columns: The variables, by name or number. By default, all numeric columns.
         method: ``"exact"``, ``"near-exact"``, ``"monte-carlo"``, ``"chi2"`` (Wilks),
             ``"bartlett"`` (scaled chi-square), ``"box"`` (second order) or ``"f"`` (Box's F).
+            A structure without an exact law takes ``"monte-carlo"`` or ``"chi2"``.
         modified: Whether each sample size in the likelihood is replaced by its degrees of freedom
             under the alternative (Bartlett's unbiased form).
         nan_policy: ``"raise"``, or ``"omit"`` to drop and count incomplete rows.
@@ -110,15 +111,20 @@ def named_test(
         models.append(as_model("alternative", alternative))
     ordered = options["chain"] is not None or not all(map(is_exchangeable, models))
     samples = summarize(select(data, take_choice(options, order_matters=ordered)))
-    for model in models:
-        require_one_order(model, samples.columns or ())
+    null, *wider = (for_data(model, samples.columns, samples.labels) for model in models)
+    alternative = wider[0] if wider else None
     shape = samples.sizes, samples.p
     comparison = compare_models(null, alternative, *shape, options["modified"], samples.field)
     comparison.require_enough(samples.labels, samples.doubts)
-    chain = None if options["chain"] is None else chain_steps(comparison, options["chain"])
+    chain = None
+    if options["chain"] is not None:
+        links = [as_model("a model in chain", link) for link in as_list(options["chain"])]
+        chain = chain_steps(
+            comparison, [for_data(m, samples.columns, samples.labels) for m in links]
+        )
     analysis = Analysis(comparison, samples, convention, chain)
     value = statistic(comparison, samples)
     if method != "monte-carlo":
-        return conclude(kind, analysis, value, method, law_for(comparison.distribution, method))
-    law = simulated_null(comparison, options["replicates"], 1, options["rng"], options["workers"])
-    return conclude(kind, analysis, value, method, law)
+        return conclude(kind, analysis, value, method, comparison.law(method))
+    how = options["replicates"], options["rng"], options["workers"]
+    return simulated_test(kind, analysis, value, *how)

@@ -26,7 +26,8 @@ class LRTResult(Result):
 
     Attributes:
         ratio: The statistic as a ratio of determinants, from 0 to 1: Mauchly's W, Wilks' Lambda.
-        null_distribution: The law that gave the p-value; None where there was nothing to test.
+        null_distribution: The law that gave the p-value; None where there was nothing to test, and
+            for the bootstrap of a stack, in which each data set has its own.
     """
 
     ratio: Values
@@ -48,7 +49,7 @@ class LRTResult(Result):
         """Sub-tests that are independent under the null, and whose statistics add up to this one.
 
         Each assumes those before it. They use this test's method, or the exact law where that is
-        simulation or breaks down.
+        simulation or breaks down. A test without an exact law has no steps.
         """
         return tuple(steps_of(self))
 

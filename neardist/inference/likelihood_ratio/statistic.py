@@ -7,22 +7,40 @@ With F the fitted covariance matrices, w the weights and N the group sizes, the 
 twice that for complex data. From the triangular roots of F0 and F1 every term is a square, or
 c^2 - 1 - log c^2. So the sum is never negative, no determinant is formed, and the rounding error
 does not grow in proportion to the sample size.
+
+That form rests on the equations that the alternative's fit solves. With regressed means the last
+term is the difference of the two models' squared residuals instead. An alternative that is fitted
+by iteration solves other equations, and the statistic is then the difference of two deviances.
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import reduce
 
 import numpy as np
 
-from neardist._linalg import EPSILON, column_lengths, diagonal, gram, whiten
+from neardist._linalg import (
+    EPSILON,
+    adjoint,
+    column_lengths,
+    diagonal,
+    gram,
+    triangular_root,
+    whiten,
+)
 from neardist._types import Array
 from neardist.data.rank import require_full_rank, require_variation
 from neardist.data.samples import Samples
 from neardist.data.scatter import Scatter
 from neardist.errors import AccuracyError, InputError
 from neardist.hypotheses.comparison import Comparison
+from neardist.hypotheses.mean_space import MeanSpace
+from neardist.hypotheses.means import displacement
 from neardist.hypotheses.resolved import REAL_PARTS, Resolved
+from neardist.hypotheses.structures.family import GammaFamily
+from neardist.hypotheses.structures.iteration import NotConverged, deviance
+
+_SAME_DEVIANCE = 1e-6  # per unit of weight: ten times what an iterative fit may be off by
 
 
 @dataclass(frozen=True)
@@ -31,6 +49,12 @@ class Fit:
 
     roots: list[Array]  # of the covariance matrices: one per group, or one for all
     residuals: Array | None  # (..., groups, p): sample means less fitted means; None if free
+    scatters: list[Array]  # for each matrix, a root of the sample's about the fitted means
+
+    def deviance(self, shares: tuple[int, ...]) -> Array:
+        """-2 log likelihood of real data, less its constant, for matrices with these weights."""
+        matrices = zip(shares, self.scatters, self.roots, strict=True)
+        return np.asarray(sum(w * deviance(scatter, root) for w, scatter, root in matrices))
 
     def covariance(self) -> Array:
         matrices = [gram(root).conj() for root in self.roots]
@@ -43,6 +67,8 @@ def fit(
     """Fit a model. With `check`, refuse data for which the fit is singular."""
     groups, check = samples.groups, check and model.family.given < samples.p
     residuals = _residuals(model, groups)
+    if residuals is not None and isinstance(model.mean, MeanSpace) and model.mean.is_partial:
+        residuals = _in_directions(model, samples, residuals, model.mean.directions, check=check)
     scatters = [group.root for group in groups]
     if residuals is not None:
         scatters = [
@@ -54,14 +80,28 @@ def fit(
         scatters, noises = [np.concatenate(scatters, axis=-2)], [np.max(noises, axis=0)]
     roots = []
     for g, weight in enumerate(model.shares(weights)):
-        root = scatters[g] / math.sqrt(weight)
+        root = scatters[g] = scatters[g] / math.sqrt(weight)
         if check:
             place = _place(model, samples, g)
             require_variation(root, noises[g], samples.column_name, place)
+            if model.family.enough >= samples.p:  # a search that needs a definite sample
+                require_full_rank(triangular_root(root), noises[g], samples.column_name, place)
         roots.append(model.family.fit_root(root))
         if check:
             require_full_rank(roots[-1], noises[g], samples.column_name, place)
-    return Fit(roots, residuals)
+    return Fit(roots, residuals, scatters)
+
+
+def _in_directions(
+    model: Resolved, samples: Samples[Scatter], residuals: Array, directions: Array, *, check: bool
+) -> Array:
+    """The part of the residuals that a hypothesis on some directions leaves."""
+    if model.added.regressed:
+        roots = fit(replace(model, mean="free"), samples, samples.sizes, check=check).roots
+    else:
+        roots = [model.family.fit_root(np.eye(model.p, dtype=residuals.dtype))]
+    pairs = zip(np.split(residuals, len(roots), axis=-2), roots, strict=True)
+    return np.concatenate([displacement(rows, directions, root) for rows, root in pairs], axis=-2)
 
 
 def statistic(comparison: Comparison, samples: Samples[Scatter], *, check: bool = True) -> Array:
@@ -77,19 +117,48 @@ def statistic(comparison: Comparison, samples: Samples[Scatter], *, check: bool 
             "rejected at any usual level, but the statistic cannot be computed."
         )
     shares = comparison.alternative.shares(comparison.weights)
-    bases = narrow.roots * (len(shares) // len(narrow.roots))
     with np.errstate(over="ignore", under="ignore", invalid="ignore", divide="ignore"):
-        matrices = zip(shares, wide.roots, bases, strict=True)
-        total = sum(w * _divergence(*roots) for w, *roots in matrices)
-        if narrow.residuals is not None:
-            shifts = narrow.residuals - (0 if wide.residuals is None else wide.residuals)
-            shifts = shifts * np.sqrt(np.array(comparison.sizes, dtype=float))[:, None]
-            rows = np.split(shifts, len(narrow.roots), axis=-2)
-            total += sum(_squares(whiten(*pair)) for pair in zip(rows, narrow.roots, strict=True))
+        if isinstance(comparison.alternative.family, GammaFamily):
+            total = _sum_of_squares(comparison, wide, narrow)
+        else:
+            total = _difference(comparison, wide, narrow)
     if not np.isfinite(total).all():
         raise InputError("The statistic overflows: are the data and the hypothesis in one unit?")
     rounding = sum(shares) * samples.p * (32 * EPSILON / pivot) ** 2
     return np.where(total > rounding, REAL_PARTS[comparison.field] * total, 0.0)
+
+
+def _sum_of_squares(comparison: Comparison, wide: Fit, narrow: Fit) -> Array:
+    def distance(residuals: Array) -> Array:
+        shifts = residuals * np.sqrt(np.array(comparison.sizes, dtype=float))[:, None]
+        pairs = zip(np.split(shifts, len(narrow.roots), axis=-2), narrow.roots, strict=True)
+        return np.asarray(sum(_squares(whiten(*pair)) for pair in pairs))
+
+    shares = comparison.alternative.shares(comparison.weights)
+    bases = narrow.roots * (len(shares) // len(narrow.roots))
+    matrices = zip(shares, wide.roots, bases, strict=True)
+    total: Array = np.asarray(sum(w * _divergence(*roots) for w, *roots in matrices))
+    if narrow.residuals is None:
+        return total
+    if wide.residuals is None:
+        total = total + distance(narrow.residuals)
+    elif comparison.alternative.added.regressed:
+        total = total + distance(narrow.residuals) - distance(wide.residuals)
+    else:
+        total = total + distance(narrow.residuals - wide.residuals)
+    return total
+
+
+def _difference(comparison: Comparison, wide: Fit, narrow: Fit) -> Array:
+    null, alternative, weights = comparison.null, comparison.alternative, comparison.weights
+    total: Array = narrow.deviance(null.shares(weights)) - wide.deviance(
+        alternative.shares(weights)
+    )
+    if (total < -_SAME_DEVIANCE * sum(weights)).any():
+        raise NotConverged(
+            f"The fit of {alternative!r} stopped at a local maximum: the null fits better."
+        )
+    return total
 
 
 def _divergence(wide: Array, narrow: Array) -> Array:
@@ -113,7 +182,11 @@ def _residuals(model: Resolved, groups: tuple[Scatter, ...]) -> Array | None:
         raise InputError("A hypothesis about means needs them: give each Summary its mean.")
     means = np.stack(known, axis=-2)
     sizes = np.array([group.nobs for group in groups], dtype=float)
-    if isinstance(model.mean, str):
+    if isinstance(model.mean, MeanSpace):
+        residuals, design = means - model.mean.offset, model.mean.design
+        weighted = adjoint(design) * sizes
+        residuals = residuals - design @ (np.linalg.solve(weighted @ design, weighted) @ residuals)
+    elif isinstance(model.mean, str):
         residuals = means - means[..., :1, :]  # exact, however far from zero the data lie
         residuals -= (sizes / sizes.sum() @ residuals)[..., None, :]
     else:

@@ -1,0 +1,271 @@
+"""Hypotheses on means, L B M = C, and the Gamma factors of a fit under one.
+
+The hypothesis adds q = rank L degrees of freedom, but only in the directions of M. Whiten by a
+member of the structure, and let Q project on those directions. The law is known if Q links no two
+independent blocks or simple components (r, d, m), and in each of them does one of two things.
+
+- It commutes with the component. The fitted means then do not depend on the covariance matrix, and
+  m n becomes m n + m' q, where r m' is the dimension of Q's share.
+- It belongs to the component, with k of its r eigenvalues. These variables gain q degrees of
+  freedom, and the others are regressed on them, as in Khatri's (1966) fit of a growth curve. Every
+  Q is of this kind for `Unstructured`.
+
+Either way the means are fitted by one step of generalised least squares.
+"""
+
+import reprlib
+from typing import NamedTuple, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from neardist._checks import finite_array, labels_of, real_array, whole_number
+from neardist._linalg import adjoint, gram, whiten
+from neardist._records import Immutable
+from neardist._types import Array, Matrix
+from neardist.errors import AccuracyError, InputError
+from .structures.blocks import leaves, placed
+from .structures.decomposition import decompose
+from .structures.family import Component, GammaFamily, JordanFamily, Run
+from .structures.hermitian import as_complex, as_real
+from .structures.structure import (
+    Structure,
+    family_of,
+    generic_member,
+    given_variables,
+    has_member,
+    order,
+)
+
+_ZERO = 1e-9  # an entry of a projection, or of its commutator with a member of norm 1
+
+
+class Means(Immutable):
+    """The hypothesis ``L B M = C``, where B has one row of means for each group.
+
+    Groups come in the order of a result's `groups`, which is that of their first rows.
+
+    Args:
+        L: A row for each combination of the groups. By default, each group alone.
+        M: A column for each combination of the variables. By default, each variable alone.
+        C: A number, one row for all rows of L, or a matrix. ``Means(C=B)`` gives every mean.
+
+    Examples:
+        Do the two sons have one mean length, and one mean breadth, of the head?
+
+        >>> import neardist as nd
+        >>> null = nd.Model(nd.Unstructured(), mean=Means(M=[[1, 0], [0, 1], [-1, 0], [0, -1]]))
+        >>> round(nd.lrt(nd.load_dataset("frets"), null).pvalue, 3)
+        0.199
+    """
+
+    def __init__(self, L: Matrix | None = None, M: Matrix | None = None, C: Matrix = 0) -> None:
+        self._L = None if L is None else np.atleast_2d(_checked("L", L))
+        self._M = None if M is None else np.atleast_2d(_checked("M", M).T).T
+        self._C = _checked("C", C)
+        for name, matrix in (("L", self._L), ("M", self._M)):
+            if matrix is not None and not matrix.any():
+                raise InputError(f"{name} is zero, so it restricts nothing.")
+        self._of_groups = _row_labels(C) if L is None and self._C.ndim == 2 else labels_of(L)
+        self._of_variables = labels_of(C) if M is None else _row_labels(M)
+
+    @classmethod
+    def polynomial(cls, times: ArrayLike, degree: int) -> Self:
+        """Each group's means lie on a polynomial of its own, at one time for each variable.
+
+        Examples:
+            >>> Means.polynomial([8, 10, 12, 14], 1).M.shape
+            (4, 2)
+        """
+        points = real_array("times", finite_array("times", times))
+        degree = whole_number("degree", degree, 0, points.size)
+        if points.ndim != 1 or degree >= min(len(set(points.tolist())), len(points) - 1):
+            raise InputError(
+                f"times={reprlib.repr(times)} must list a time for each variable: at least "
+                f"{degree + 2} for degree {degree}, of which {degree + 1} differ."
+            )
+        centred = (2 * points - points.min() - points.max()) / (np.ptp(points) or 1)
+        design = np.polynomial.legendre.legvander(centred, degree)
+        return cls(M=np.linalg.qr(design, mode="complete")[0][:, degree + 1 :])
+
+    @property
+    def L(self) -> Array | None:
+        """The combinations of the groups."""
+        return self._L
+
+    @property
+    def M(self) -> Array | None:
+        """The combinations of the variables."""
+        return self._M
+
+    @property
+    def C(self) -> Array:
+        """What they equal."""
+        return self._C
+
+    def __eq__(self, other: object) -> bool:
+        if not isinstance(other, Means):
+            return NotImplemented
+        return _listed(self) == _listed(other)
+
+    def __hash__(self) -> int:
+        return hash(self._C.shape)
+
+    def __repr__(self) -> str:
+        given = {"L": self._L, "M": self._M, "C": self._C if self._C.any() else None}
+        shown = (f"{name}={_shown(value)}" for name, value in given.items() if value is not None)
+        return f"Means({', '.join(shown)})"
+
+
+def labels_in(means: Means) -> tuple[tuple[str, ...], tuple[str, ...]]:
+    """The names of groups and of variables, where the matrices came as frames."""
+    return means._of_groups, means._of_variables
+
+
+def _checked(name: str, value: object) -> Array:
+    array = finite_array(name, value).copy()
+    if array.ndim > 2 or array.size == 0:
+        raise InputError(f"{name} has shape {array.shape}: it must be a vector or a matrix.")
+    array.flags.writeable = False
+    return array
+
+
+def _row_labels(value: object) -> tuple[str, ...]:
+    index = getattr(value, "index", None)
+    return tuple(map(str, index)) if np.iterable(index) else ()
+
+
+def _listed(means: Means) -> list[object]:
+    return [None if part is None else part.tolist() for part in (means.L, means.M, means.C)]
+
+
+def _shown(array: Array) -> str:
+    return str(array.tolist()) if array.size <= 12 else f"<{' x '.join(map(str, array.shape))}>"
+
+
+class AddedDf(NamedTuple):
+    """The moments of a fit under a hypothesis on means, on the n of the fit with free means."""
+
+    runs: tuple[Run, ...]  # of the blocks that have Gamma moments
+    specified_df: int = 0  # what the given blocks gain, summed over their real variables
+    regressed: bool = False  # whether the fitted means depend on the sample's covariances
+
+
+def added_df(structure: Structure, field: str, directions: Array, q: int) -> AddedDf | str:
+    """The null's runs when it adds q degrees of freedom in these directions, or why it has none.
+
+    `directions` is M, with independent columns. The runs and `specified_df` go into `FitMoments`.
+    """
+    p = order(structure)
+    reference = family_of(structure, field).fit_root(np.eye(p, dtype=directions.dtype))
+    projector = gram(adjoint(np.linalg.qr(reference @ directions)[0]))
+    blocks = [structure] if given_variables(structure) == p else leaves(structure)
+    parts = []
+    for at, block in placed(blocks):
+        if np.abs(projector[at, at.stop :]).max(initial=0) > _ZERO:
+            return _depends("the means of independent blocks, whose variances are unrelated")
+        part = _in_block(block, field, reference[at, at], projector[at, at], q)
+        if isinstance(part, str):
+            return part
+        parts.append(part)
+    runs = tuple(run for part in parts for run in part.runs)
+    return AddedDf(runs, sum(a.specified_df for a in parts), any(a.regressed for a in parts))
+
+
+def displacement(rows: Array, directions: Array, upper: Array) -> Array:
+    """The least change to rows of means that makes ``rows @ directions`` zero.
+
+    It is measured by the covariance matrix with the root `upper`. If the means are `regressed`,
+    that is the fit to the errors alone; otherwise it is any member of the structure.
+    """
+    basis, triangle = np.linalg.qr(upper @ directions)
+    weights = adjoint(np.linalg.solve(adjoint(triangle), adjoint(rows @ directions)))
+    change: Array = weights @ adjoint(basis) @ upper
+    return change
+
+
+def _depends(what: str) -> str:
+    return (
+        f"it ties together {what}. As in the Behrens-Fisher problem, the fitted means then depend "
+        "on the unknown covariance matrix, and so does the law of the likelihood ratio"
+    )
+
+
+def _in_block(
+    block: Structure, field: str, upper: Array, projector: Array, q: int
+) -> AddedDf | str:
+    family, p = family_of(block, field), order(block)
+    runs = family.runs if isinstance(family, GammaFamily) else ()
+    count = round(np.trace(projector).real)
+    if family.given:
+        return AddedDf((), q * count * (2 if field == "complex" else 1))
+    if count in (0, p):
+        gain = q if count else 0
+        return AddedDf(tuple(r._replace(lost=r.lost - gain * r.multiplicity) for r in runs))
+    if isinstance(family, JordanFamily):
+        return _in_components(block, field, family.components, upper, projector, q)
+    if not _commutes(projector, _whitened_members(block, field, upper, 2)):
+        return (
+            f"the matrices of {block!r} do not map the span of M into itself. The fitted means "
+            "then depend on the unknown covariance matrix. Restrict all of its variables or none"
+        )
+    if runs:
+        return f"it restricts a part of {block!r}. State that part as a block of BlockDiagonal"
+    return AddedDf(())
+
+
+def _in_components(
+    block: Structure,
+    field: str,
+    components: tuple[Component, ...],
+    upper: Array,
+    projector: Array,
+    q: int,
+) -> AddedDf | str:
+    # A block of the algebra has as many dimensions as its degree, and the members must span it.
+    members = _whitened_members(block, field, upper, 2 + max(d for _, d, _ in components))
+    if field == "complex":
+        members, projector = as_real(members), as_real(projector)
+    runs, inner = [], np.zeros_like(projector)
+    for (r, d, m), frame in _frames(block, components, members):
+        image = projector @ frame
+        share = frame.T @ image
+        if np.abs(image - frame @ share).max() > _ZERO:
+            return _depends(f"parts of {block!r} whose variances are unrelated")
+        size = round(np.trace(share))
+        if r == 1 or _commutes(share, frame.T @ members @ frame):
+            runs.append(Run(r, d, m, lost=-q * (size // r)))
+        else:
+            k = size // m
+            runs += [Run(k, d, m, lost=-q * m), Run(r - k, d, m, lost=k * d)]
+            inner += image @ frame.T
+    inner = as_complex(inner) if field == "complex" else inner
+    if not has_member(block, (gram(upper) + gram(inner @ upper)).conj()):
+        return _depends(f"only some of the means that share their covariances in {block!r}")
+    return AddedDf(tuple(runs), 0, bool(inner.any()))
+
+
+def _frames(
+    block: Structure, components: tuple[Component, ...], members: Array
+) -> list[tuple[Component, Array]]:
+    """Each component, with an orthonormal basis of its variables."""
+    if len(components) == 1:
+        return [(components[0], np.eye(members.shape[-1]))]
+    found = [(simple.component, simple.frame) for simple in decompose(members)]
+    claimed = sorted((part.parameters, part.multiplicity) for part in components)
+    if claimed != sorted((part.parameters, part.multiplicity) for part, _ in found):
+        raise AccuracyError(f"The components of {block!r} were not found in its matrices.")
+    return found
+
+
+def _whitened_members(block: Structure, field: str, upper: Array, count: int) -> Array:
+    members = np.array([generic_member(block, draw, field).conj() for draw in range(count)])
+    whitened = whiten(adjoint(whiten(members, upper)), upper)
+    whitened = whitened.real if field == "real" else whitened
+    scaled: Array = whitened / np.abs(whitened).max(axis=(1, 2), keepdims=True)
+    return scaled
+
+
+def _commutes(projector: Array, members: Array) -> bool:
+    product = projector @ members
+    return bool(np.abs(product - adjoint(product)).max() <= _ZERO)

@@ -1,0 +1,188 @@
+"""Kronecker products of two unknown covariance matrices.
+
+Each observation is an a by b matrix. Given B, its b whitened columns are a sample of order a, to
+which A is fitted; and the same the other way round. This "flip-flop" (Dutilleul 1999) lowers the
+deviance at every turn. For factors that are closed under squaring the deviance is convex along
+geodesics (Wiesel 2012), so its minimum is the only one. Other factors may give several, and the
+search then starts from several matrices.
+"""
+
+import math
+from functools import partial
+
+import numpy as np
+
+from neardist import _limits
+from neardist._checks import whole_number
+from neardist._linalg import column_lengths, diagonal, triangular_root, whiten
+from neardist._types import Array
+from neardist.errors import InputError
+from .blocks import BlockPattern, deeper
+from .classical import Unstructured
+from .family import Component, Family, GammaFamily, JordanFamily
+from .iteration import deviance, in_pieces, not_converged
+from .projection import agrees
+from .structure import (
+    Fitted,
+    Structure,
+    checked_structure,
+    family_of,
+    generic_member,
+    given_variables,
+    has_member,
+    needs_columns,
+    order,
+    own_field,
+    short_words,
+    sized,
+)
+
+_TURNS = 5_000  # convergence is linear, and slow only for the least samples
+_SETTLED = 1e-9  # the relative change of a factor in one turn; the deviance moves by its square
+_STARTS = 4
+
+
+class Separable(Fitted):
+    """``kron(A, B)``, for unknown covariance matrices A and B.
+
+    The variables form consecutive blocks, such as times, each with the same measures: A relates the
+    blocks, and B the variables within one. Test it with ``method="monte-carlo"``.
+
+    Args:
+        a: The order of A, or its structure.
+        b: The order of B, or its structure. One of the two structures may leave out its size.
+
+    Examples:
+        >>> import neardist as nd
+        >>> heads = nd.load_dataset("frets")
+        >>> result = nd.lrt(heads, Separable(2, 2), method="monte-carlo", replicates=99, rng=1)
+        >>> round(result.statistic, 4), result.df
+        (13.644, 5)
+    """
+
+    _is_linear = False
+
+    def __init__(self, a: int | Structure, b: int | Structure) -> None:
+        self._a, self._b = factors = _factor("a", a), _factor("b", b)
+        if any(map(given_variables, factors)):
+            raise InputError(f"{self!r} has a free scale: use Proportional for Specified.")
+        if any(map(needs_columns, factors)):
+            raise InputError(f"The factors of {self!r} have no columns to name: give positions.")
+        if self._a.p is None and self._b.p is None:
+            raise InputError(f"{self!r} needs the size of a or of b.")
+        if self._a.p and self._b.p:
+            p = self._a.p * self._b.p
+            self.p = whole_number("the product of the sizes", p, 1, _limits.VARIABLES)
+        self._depth = deeper(factors)
+        self._needs_complex = own_field(*factors) == "complex"
+
+    @property
+    def a(self) -> Structure:
+        """The structure of A."""
+        return self._a
+
+    @property
+    def b(self) -> Structure:
+        """The structure of B."""
+        return self._b
+
+    def closure(self) -> Structure:
+        return BlockPattern(self._a.closure(), self._b.closure()).closure()
+
+    def _family(self, field: str) -> Family:
+        a, b = order(self._a), order(self._b)
+        first, second = family_of(self._a, field), family_of(self._b, field)
+        search = partial(_fit, (first, second), (a, b), field, repr(self))
+        fit_root = partial(in_pieces, search, size=(a * b) ** 2)
+        parameters = first.parameters + second.parameters - 1
+        # If one factor is known up to its scale, the other has that many times the observations.
+        for known, copies, other in ((first, a, second), (second, b, first)):
+            if known.parameters == 1 and isinstance(other, JordanFamily):
+                parts = tuple(Component(r, d, m * copies) for r, d, m in other.components)
+                return JordanFamily.of(parts, 0, fit_root)
+            if known.parameters == 1 and isinstance(other, GammaFamily):
+                runs = tuple(r._replace(multiplicity=r.multiplicity * copies) for r in other.runs)
+                return GammaFamily(parameters, 0, fit_root, runs)
+        defect = (
+            f"The likelihood ratio of {self!r} has no exact law of this kind: the moments of its "
+            "fit are no product of Gamma functions."
+        )
+        # More than a/b + b/a degrees of freedom give one maximum (Soloveychik and Trushin 2016).
+        enough = min(a * b, (a * a + b * b) // (a * b) + 1)
+        return Family(parameters, 0, fit_root, defect=defect, enough=enough)
+
+    def _has_member(self, matrix: Array) -> bool:
+        b = order(self._b)
+        first, second = matrix[::b, ::b], matrix[:b, :b] / matrix[0, 0].real
+        is_product = agrees(np.kron(first, second), matrix)
+        return is_product and has_member(self._a, first) and has_member(self._b, second)
+
+    def _generic_member(self, draw: int, field: str) -> Array:
+        first = generic_member(self._a, 2 * draw, field)
+        return np.kron(first, generic_member(self._b, 2 * draw + 1, field))
+
+    def _sized(self, p: int) -> Structure:
+        if self.p == p:
+            return self
+        known = self._a.p or order(self._b)
+        if self.p is not None or p % known:
+            raise InputError(f"The orders of {self!r} do not multiply to the {p} variables.")
+        return Separable(*(f if f.p else sized(f, p // known) for f in (self._a, self._b)))
+
+    def _words(self) -> str:
+        first, second = (f"{short_words(factor)} of size {factor.p}" for factor in (self.a, self.b))
+        return f"separable (the Kronecker product of two matrices: {first}, and {second})"
+
+    def __repr__(self) -> str:
+        shown = (f.p if isinstance(f, Unstructured) and f.p else f for f in (self._a, self._b))
+        return "Separable({!r}, {!r})".format(*shown)
+
+
+def _factor(name: str, value: object) -> Structure:
+    if isinstance(value, Structure | type):
+        return checked_structure(name, value)
+    return Unstructured(whole_number(name, value, 1, _limits.VARIABLES))
+
+
+def _fit(
+    families: tuple[Family, Family], sizes: tuple[int, int], field: str, name: str, root: Array
+) -> Array:
+    """The best of the fits from B = I and, if there may be several, from random matrices."""
+    root, b = triangular_root(root).astype(complex if field == "complex" else float), sizes[1]
+    starts = [np.eye(b)]
+    if not all(isinstance(family, JordanFamily) for family in families):
+        starts += list(
+            triangular_root(np.random.default_rng(0).normal(size=(_STARTS - 1, b + 1, b)))
+        )
+    cells = root.reshape(*root.shape[:2], *sizes)
+    fits = np.array([_flip_flop(families, cells, start, name) for start in starts])
+    best = np.argmin([deviance(root, fit) for fit in fits], axis=0)
+    upper: Array = fits[best, np.arange(len(root))]
+    return upper
+
+
+def _flip_flop(families: tuple[Family, Family], cells: Array, start: Array, name: str) -> Array:
+    count, _, a, b = cells.shape
+    first = np.zeros((count, a, a), dtype=cells.dtype)
+    units = column_lengths(cells.reshape(count, -1, b))[:, None]
+    second = (start * units / units.max(axis=-1, keepdims=True)).astype(first.dtype)
+    active = np.arange(count)
+    for _ in range(_TURNS):
+        first[active] = _given(families[0], cells[active], second[active], name)
+        fitted = _given(families[1], cells[active].swapaxes(-1, -2), first[active], name)
+        change = np.abs(whiten(fitted, second[active]) - np.eye(b)).max(axis=(1, 2))
+        second[active] = fitted
+        if not (active := active[~(change < _SETTLED)]).size:
+            upper: Array = np.einsum("tij,tkl->tikjl", first, second)
+            return upper.reshape(count, a * b, a * b)
+    raise not_converged(name)
+
+
+def _given(family: Family, cells: Array, other: Array, name: str) -> Array:
+    """The root of the factor on the last axis but one, given that of the factor on the last."""
+    count, _, own, size = cells.shape
+    whitened = whiten(cells.reshape(count, -1, size), other).reshape(cells.shape)
+    upper = family.fit_root(whitened.swapaxes(-1, -2).reshape(count, -1, own) / math.sqrt(size))
+    if not (diagonal(upper) > 1e-13 * column_lengths(upper)).all():  # singular, up to rounding
+        raise not_converged(name)
+    return upper
