@@ -30,6 +30,7 @@ nav:
       - distributions.md
       - simulation.md
       - linear-models.md
+      - patterns.md
       - research.md
       - command-line.md
       - files.md
@@ -48,3 +49,4 @@ nav:
       - validation/park.md
       - validation/stability.md
       - validation/cirillo.md
+      - validation/patterns.md

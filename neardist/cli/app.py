@@ -5,13 +5,14 @@ from typing import Annotated
 import typer
 
 from neardist import __version__
-from . import data_commands, model_commands, repeated_commands, theory_commands
+from . import data_commands, model_commands, repeated_commands, structure_commands, theory_commands
 from .options import with_option_groups
 
 COMMANDS = (
     *data_commands.COMMANDS,
     *model_commands.COMMANDS,
     *repeated_commands.COMMANDS,
+    *structure_commands.COMMANDS,
     *theory_commands.COMMANDS,
 )
 
