@@ -74,18 +74,17 @@ def _is_identifier(values: Array, others: list[Array], leads: bool, alike: bool)
     steps = np.diff(values)
     if size < 3 or low < 0:
         return False
-    if (steps == 1).all() and low <= 1 and size > 5:
-        return True
     # A table may be sorted by one of its measurements, which then resembles the others.
     apart = all(len(o) and not o.min() <= np.median(values) <= o.max() for o in others)
     finer = all((other % 1).any() for other in others)
-    if (steps > 0).all() and leads and (finer or (steps == 1).all()) and size >= 5 - 2 * (low == 1):
-        return size >= 6 or bool((steps == 1).all()) or (apart and alike)
-    if (steps > 0).all() and leads and size >= 8:
-        return apart
-    is_long = low >= 10**4 and high < 10 * low
+    # Chance puts six values in order once in 720 times; fewer must give further evidence.
+    if (steps == 1).all() and (size >= 6 or (leads and low == 1 and (finer or apart))):
+        return True
+    if (steps > 0).all() and ((finer and size >= 6) or (apart and size >= 8)):
+        return True
+    is_long = leads and low >= 10**4 and high < 10 * low
     unlike = apart and (finer or low > 10 * max(other.max(initial=0) for other in others))
-    return leads and size >= 5 and unlike and (is_long or (alike and len(others) > 1))
+    return size >= 5 and unlike and (is_long or (alike and len(others) > 1))
 
 
 def combination(rows: Array, names: list[str]) -> tuple[str, list[str]] | None:
@@ -105,11 +104,12 @@ def combination(rows: Array, names: list[str]) -> tuple[str, list[str]] | None:
     precision = np.linalg.inv(scores.T @ scores / (size - 1) + 1e-12 * np.eye(p))
     weights = precision / precision.diagonal()[:, None]  # row j: those of column j's residual
     residual = np.sqrt((size - 1) / (size - p) / precision.diagonal())
-    rounding = np.sqrt(weights**2 @ (column_digits(rows) / spread) ** 2 / 12)
-    # Coarse numbers agree exactly by accident, so a residual counts as no less than the rounding.
-    # Any of the columns could have been the one; 1.5 allows for the residual's sampling error.
-    closeness = np.clip(np.minimum(rounding, 0.1), residual, None) / 0.2
+    own = column_digits(rows) / spread / np.sqrt(12)
+    rounding = np.sqrt(weights**2 @ own**2)
+    # Coarse numbers agree exactly by accident, so a residual counts as no less than its rounding.
+    closeness = np.maximum(np.minimum(own, 0.1), residual) / 0.2
     unlikely = (size - p) * np.log(closeness) < np.log(_CHANCE / p)
+    # The factor 1.5 allows for the residual's sampling error.
     found = np.flatnonzero((residual < np.minimum(1.5 * rounding + 1e-5, 0.1)) & unlikely)
     if not len(found):
         return None

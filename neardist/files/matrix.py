@@ -13,13 +13,12 @@ from neardist._types import Array
 from neardist.data.summary import Summary
 from neardist.errors import InputError
 from . import cells
-from .dialect import Dialect, option
+from .dialect import WHITESPACE, Dialect, option
 from .grid import Grid
-from .matrix_rows import Line, bare, lines_of
+from .matrix_rows import DEVIATION, MEAN, Line, bare, lines_of
 from .matrix_shape import Shape, find_shape, fits_header, title_place
 
-_MEAN = re.compile(r"(?i)m|means?")
-_DEVIATION = re.compile(r"(?i)s\.?d\.?|st(d|andard)?\.? ?(dev(iations?)?\.?)?")
+Margin = tuple[str, Array]  # a title, and a number for each variable
 
 
 class Printed(NamedTuple):
@@ -36,12 +35,18 @@ class Printed(NamedTuple):
 
 def read_matrix(grid: Grid, dialect: Dialect, nobs: int, notes: list[str]) -> Printed:
     """The matrix that the grid holds."""
-    lines = lines_of(grid.head(None))
+    lines, counts = lines_of(grid.head(None), is_placed=grid.delimiter != WHITESPACE)
     if not any(line.entries for line in lines):
         raise InputError("The file holds no matrix of numbers.")
     shape = find_shape(lines, dialect.header, dialect.diagonal)
-    if shape is None or _lacks_a_row(shape, dialect):
-        shape = _with_absent_row(shape or find_shape(lines, dialect.header, None), lines)
+    if shape is None:
+        lengths = listing(len(line.entries) for line in lines if line.entries)
+        raise InputError(
+            f"With {option('nobs')} the file must hold a square matrix or one triangle, but its "
+            f"rows have {lengths} entries. Leave it out for raw data."
+        )
+    if _lacks_a_row(shape, dialect.diagonal):
+        shape = _with_absent_row(shape)
     values = _values([*shape.body, *shape.margins], dialect)
     p, rows = len(shape.body), values[: len(shape.body)]
     matrix = np.zeros((p, p))
@@ -49,15 +54,18 @@ def read_matrix(grid: Grid, dialect: Dialect, nobs: int, notes: list[str]) -> Pr
     if not (np.triu(matrix, 1).any() and np.tril(matrix, -1).any()):
         matrix = np.where(matrix == 0, matrix.T, matrix)  # a triangle, perhaps filled with zeros
     margins = _column_margins(shape, rows)
-    numbered = not any(line.words for line in shape.body) and shape.before > 0
-    names = _names(shape, numbered)
-    margins = margins[numbered:] + [
+    names = _names(shape)
+    margins = margins[shape.is_numbered :] + [
         (line.label, np.array(row)) for line, row in zip(shape.margins, values[p:], strict=True)
     ]
     if _has_unit_diagonal(shape, matrix, dialect.diagonal, bool(margins), notes):
         np.fill_diagonal(matrix, 1)
     is_correlation = dialect.diagonal != "variances" and bool((matrix.diagonal() == 1).all())
-    mean, deviation = _moments([m for m in margins if len(m[1]) == p], nobs, notes)
+    mean, deviation = _moments(_without_counts(margins, p, nobs, counts), p, notes)
+    if counts - {nobs}:
+        notes.append(
+            f"Warning: the file gives N = {listing(sorted(counts))}, and {option('nobs')} {nobs}."
+        )
     if is_correlation and deviation is not None:
         notes.append("The correlations were scaled to covariances by the standard deviations.")
         return Printed(matrix * np.outer(deviation, deviation), names, mean, False)
@@ -65,31 +73,34 @@ def read_matrix(grid: Grid, dialect: Dialect, nobs: int, notes: list[str]) -> Pr
 
 
 def _titles(shape: Shape) -> list[str]:
-    return [cells.label(cell) for cell in shape.header if cell]
+    """The header's cells, up to the last variable's."""
+    titles = [cells.label(cell) for cell in shape.header if cell]
+    return titles[: len(titles) - shape.after]
 
 
-def _lacks_a_row(shape: Shape, dialect: Dialect) -> bool:
+def _lacks_a_row(shape: Shape, diagonal: str | None) -> bool:
     """Whether the names show that a triangle's diagonal is in truth the one next to it."""
-    if not shape.has_diagonal or shape.mask.all() or dialect.diagonal or shape.is_marked:
+    if not shape.has_diagonal or (shape.mask.all() and len(shape.body) > 1):
         return False
+    if diagonal or shape.is_marked:
+        return diagonal == "absent"
     titles, names = _titles(shape), [line.label for line in shape.body]
     if not any(names):
         return len(titles) == len(names) + 1 and not shape.before
-    if shape.mask[-1, 0]:
-        shifted = names[-1] not in titles and names[-2:-1] == titles[-1:]
-        has_one = any(re.match(r"\(?1\b", title) for title in titles)
-        return shifted or (has_one and bool(re.match(r"\(?2\b", names[0])))
-    return names[-1] in titles[:-1] and titles[-1] not in names
+    numbers = [int(found[1]) for title in titles if (found := re.match(r"\(?([0-9]+)\b", title))]
+    if numbers == list(range(1, len(names) + 2)):
+        return True
+    if numbers[:1] == [2]:
+        return not re.match(r"\(?2\b", names[0])
+    if not shape.mask[-1, 0]:
+        return names[-1] in titles[:-1] and titles[-1] not in names
+    shifted = names[-1] not in titles and names[-2:-1] == titles[-1:]
+    is_second = numbers[:1] == [1] and bool(re.match(r"\(?2\b", names[0]))
+    return shifted or is_second or (names[0] in titles[1:] and fits_header(shape) is False)
 
 
-def _with_absent_row(shape: Shape | None, lines: list[Line]) -> Shape:
+def _with_absent_row(shape: Shape) -> Shape:
     """A triangle without its diagonal, whose one empty row was not printed."""
-    if shape is None or shape.mask.all() or not shape.has_diagonal:
-        counts = listing(len(line.entries) for line in lines if line.entries)
-        raise InputError(
-            f"With {option('nobs')} the file must hold a square matrix or one triangle, but its "
-            f"rows have {counts} entries. Leave it out for raw data."
-        )
     p, titles = len(shape.body) + 1, _titles(shape)
     lower = np.tri(p, k=-1, dtype=bool)
     if shape.before or shape.after or np.abs(shape.rough()[shape.mask]).max() > 1:
@@ -113,7 +124,7 @@ def _has_unit_diagonal(
     if said:
         return said != "variances"
     diagonal, see = matrix.diagonal(), option("diagonal")
-    unplaced = (shape.before or shape.after) and has_margins and not fits_header(shape)
+    unplaced = shape.before + shape.after > shape.is_numbered and not fits_header(shape)
     if unplaced and not shape.is_marked:
         notes.append(f"Warning: it is not clear where the matrix's diagonal is; see {see}.")
     if not shape.has_diagonal or shape.is_marked:
@@ -124,14 +135,15 @@ def _has_unit_diagonal(
         return False
     # Journals drop the leading zero only of numbers that cannot exceed 1.
     is_bounded = all(re.match(r"[-\u2212]?[.,]", e) for x in shape.body for e in shape.inner(x))
+    is_journal = is_bounded or has_margins or ("1" in shape.header and not shape.is_numbered)
     if diagonal.min() >= 0.5:  # lower reliabilities are seldom published
-        taken, other = ("reliabilities", "variances") if is_bounded else ("variances", "ones")
+        taken, other = ("reliabilities", "variances") if is_journal else ("variances", "ones")
         notes.append(
             f"Warning: the diagonal could hold variances, or reliabilities among correlations, and "
             f"was taken for {taken}. If not, say {other!r} with {see}."
         )
-        return is_bounded
-    if not shape.mask.all() and title_place(shape) is None:
+        return is_journal
+    if not shape.mask.all() and (is_journal or title_place(shape) is None):
         notes.append(
             "Warning: the triangle was taken for covariances with their diagonal. If it holds "
             f"correlations without it, say 'absent' with {see}."
@@ -139,7 +151,7 @@ def _has_unit_diagonal(
     return False
 
 
-def _column_margins(shape: Shape, rows: list[list[float]]) -> list[tuple[str, Array]]:
+def _column_margins(shape: Shape, rows: list[list[float]]) -> list[Margin]:
     """The columns beside the matrix, each with its title."""
     titles, place = shape.header, title_place(shape)
     before = [cell for cell in titles[:place] if cell] if place is not None else []
@@ -150,20 +162,22 @@ def _column_margins(shape: Shape, rows: list[list[float]]) -> list[tuple[str, Ar
     return [(title, np.array([row[j] for row in rows])) for title, j in margins]
 
 
-def _moments(
-    margins: list[tuple[str, Array]], nobs: int, notes: list[str]
-) -> tuple[Array | None, Array | None]:
-    """The means and deviations: by their usual symbols, or else as the first two margins."""
+def _without_counts(margins: list[Margin], p: int, nobs: int, counts: set[int]) -> list[Margin]:
+    """Adds any sizes of the sample to `counts`. A footnote that ends in a number is no margin."""
     found = []
     for title, values in margins:
-        is_count = (values % 1 == 0).all() and values.min() > 1 and title.lower() == "n"
-        if not (is_count or (values == nobs).all()):
+        if (values == nobs).all() or (title.lower() == "n" and (values % 1 == 0).all()):
+            counts.update(map(int, values))
+        elif len(values) >= min(p, 3):
             found.append((title, values))
-        elif (values != nobs).any():
-            counts = listing(dict.fromkeys(values.astype(int).tolist()))
-            notes.append(f"Warning: the file gives N = {counts}, and {option('nobs')} {nobs}.")
-    mean = next((values for title, values in found if _MEAN.fullmatch(title)), None)
-    deviation = next((values for title, values in found if _DEVIATION.fullmatch(title)), None)
+    return found
+
+
+def _moments(margins: list[Margin], p: int, notes: list[str]) -> tuple[Array | None, Array | None]:
+    """The means and deviations: by their usual symbols, or else as the first two margins."""
+    found = [(title, values) for title, values in margins if len(values) == p]
+    mean = next((values for title, values in found if MEAN.fullmatch(title)), None)
+    deviation = next((values for title, values in found if DEVIATION.fullmatch(title)), None)
     if len(found) > 1 and (mean is None or deviation is None) and found[1][1].min() > 0:
         (first, means), (second, deviations) = found[:2]
         if (mean is None or mean is means) and (deviation is None or deviation is deviations):
@@ -172,18 +186,24 @@ def _moments(
                 f"deviations. Title them M and SD, or see {option('skip_rows')}."
             )
             mean, deviation = means, deviations
-    if unused := [repr(t) for t, values in found if values is not mean and values is not deviation]:
-        notes.append(f"Not used, beside the matrix: {listing(unused)}.")
+    if unused := [repr(t) for t, own in margins if own is not mean and own is not deviation]:
+        if deviation is None:
+            notes.append(
+                f"Warning: {listing(unused)} was taken for no part of the matrix. If it holds "
+                f"standard deviations, title it SD; if not, see {option('skip_rows')}."
+            )
+        else:
+            notes.append(f"Not used, beside the matrix: {listing(unused)}.")
     if deviation is not None and deviation.min() <= 0:
         raise InputError(f"A standard deviation is {deviation.min():g}: each must be positive.")
     return mean, deviation
 
 
-def _names(shape: Shape, numbered: bool) -> list[str]:
+def _names(shape: Shape) -> list[str]:
     """The variables' names, if the header and the rows do not contradict each other."""
-    p, titles = len(shape.body), _titles(shape)
-    titles = titles[: len(titles) - shape.after][-p:]
-    if numbered:
+    p = len(shape.body)
+    titles = _titles(shape)[-p:]
+    if shape.is_numbered:
         names = [cells.label(line.entries[0]) for line in shape.body]
     else:
         # What every row says, such as CORR or Pearson Correlation, is no part of a name.

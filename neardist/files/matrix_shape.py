@@ -1,5 +1,6 @@
 """Where the square lies in a printed table, among its headings, means and deviations."""
 
+import re
 from collections.abc import Iterator
 from itertools import product
 from typing import NamedTuple
@@ -7,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from neardist._types import Array
-from .matrix_rows import Line, bare
+from .matrix_rows import DEVIATION, MEAN, Line, bare
 
 _MARGINS = 5  # the most rows or columns of means and the like on one side
 
@@ -34,6 +35,25 @@ class Shape(NamedTuple):
     def has_diagonal(self) -> bool:
         return bool(self.mask[0, 0])
 
+    @property
+    def is_numbered(self) -> bool:
+        """Whether the first margin holds the rows' names, which are numbers."""
+        return self.before > 0 and not any(line.words for line in self.body)
+
+    @property
+    def is_bare(self) -> bool:
+        columns = self.before + self.after - self.is_numbered
+        return self.has_diagonal and not (columns or self.margins)
+
+    @property
+    def is_aligned(self) -> bool:
+        """Whether the entries of each of its columns stand in one column of the file."""
+        p = len(self.body)
+        mask = np.hstack([np.ones((p, self.before)), self.mask, np.ones((p, self.after))]) > 0
+        places = np.full(mask.shape, -1)
+        places[mask] = [place for line in self.body for place in line.places]
+        return bool((places == places.max(axis=0))[mask].all())
+
     def inner(self, line: Line) -> list[str]:
         return line.entries[self.before : len(line.entries) - self.after]
 
@@ -54,10 +74,15 @@ class Shape(NamedTuple):
 
 
 def find_shape(lines: list[Line], header: bool | None, diagonal: str | None) -> Shape | None:
-    """The reading that assumes least, of those that fit the lines."""
-    shapes = (shape for shape in _shapes(lines, header) if _is_plausible(shape))
+    """The reading that assumes least, of those that fit the lines.
+
+    A bare square or triangle is a last resort even if it is no covariance matrix, so that the
+    error can name the entry at fault.
+    """
+    shapes = [shape for shape in _shapes(lines, header) if shape.is_bare or _is_plausible(shape)]
+    shapes = [shape for shape in shapes if _heeds_titles(shape)]
     if diagonal:
-        shapes = (s for s in shapes if s.has_diagonal == (diagonal != "absent"))
+        shapes = [s for s in shapes if s.is_bare or s.has_diagonal == (diagonal != "absent")]
     return min(shapes, key=_cost, default=None)
 
 
@@ -76,23 +101,27 @@ def _shapes(lines: list[Line], header: bool | None) -> Iterator[Shape]:
     # The first lines with numbers may be a title and a header whose names are numbers.
     for skipped in range(bool(header) and filled[0] == 0, min(3, len(filled))):
         first, last = filled[skipped], filled[-1]
+        names = {entry for i in filled[skipped:] for entry in lines[i].entries[:1]}
+        passed = [entry for i in filled[:skipped] for entry in lines[i].entries]
+        if not (header or all(bare(e).rstrip(".:").isdigit() or e in names for e in passed)):
+            return
         if skipped == 2 and not lines[filled[0]].words:
             return
-        for start, stop in (first, last + 1), (first - 1, last + 1), (first, last + 2):
-            if start < 0 or stop > len(lines) or (skipped and start <= filled[skipped - 1]):
-                continue
-            ends = [line for line in (lines[start], lines[stop - 1]) if not line.entries]
-            if all(_is_empty_row(line, lines[first], start > 0) for line in ends):
-                table = lines[start:stop]
-                table = [x for x in table if x.entries or x.has_dash or x in ends]
-                above = lines[start - 1].cells if start else []
-                yield from _within(table, above)
+        top = filled[skipped - 1] + 1 if skipped else 0
+        # A triangle without its diagonal has one row with a name and nothing else.
+        near = range(max(first - 1, top), min(last + 2, len(lines)))
+        empty = [i for i in near if _is_empty_row(lines[i], lines[first], is_headed=i > 0)]
+        for extra in [[], *([i] for i in empty[: 2 * _MARGINS])]:
+            chosen = sorted(filled[skipped:] + extra)
+            above = lines[chosen[0] - 1].cells if chosen[0] else []
+            yield from _within([lines[i] for i in chosen], above)
 
 
-def _is_empty_row(line: Line, other: Line, is_headed: bool) -> bool:
-    """The row of a variable that has no entry in a triangle without its diagonal."""
+def _is_empty_row(line: Line, other: Line, *, is_headed: bool) -> bool:
     is_label = bool(other.words) and 0 < len(line.words) <= len(other.words) + 1
-    return line.has_dash or (is_headed and is_label and bool(line.cells[0]))
+    is_remark = bool(re.search(r"[*<=:]|\.$", line.label))
+    is_named = is_headed and is_label and bool(line.cells[0]) and not is_remark
+    return not line.entries and (line.has_dash or is_named)
 
 
 def _within(table: list[Line], header: list[str]) -> Iterator[Shape]:
@@ -114,45 +143,65 @@ def _within(table: list[Line], header: list[str]) -> Iterator[Shape]:
                     yield Shape(header, body, mask, int(extra[0]) - after, after, margins)
 
 
-def _is_named_by_numbers(shape: Shape) -> bool:
-    return shape.before > 0 and not any(line.words for line in shape.body)
+def _heeds_titles(shape: Shape) -> bool:
+    """M and SD are margins, unless they name both a row and a column."""
+    rows = {line.label for line in shape.body if _is_moment(line.label)}
+    columns = set(filter(_is_moment, shape.header))
+    return (
+        not (shape.header and rows - columns) and len(columns - rows) <= shape.before + shape.after
+    )
+
+
+def _is_moment(title: str) -> bool:
+    return bool(MEAN.fullmatch(title) or DEVIATION.fullmatch(title))
 
 
 def _is_plausible(shape: Shape) -> bool:
     """Whatever has margins, or lacks its diagonal, must look like the matrix it is taken for."""
-    columns = shape.before + shape.after - _is_named_by_numbers(shape)
-    if shape.has_diagonal and not (columns or shape.margins):
-        return True
+    if len(shape.body) < 2 or not _could_covary(shape):
+        return False
+    # A row that is numbered or has a column of its own is a variable, and no margin.
+    if any(m.label in shape.header or re.match(r"\(?[0-9]", m.label) for m in shape.margins):
+        return False
+    last_titles = [cell for cell in shape.header if cell][::-1][: shape.after]
+    if any(cell.isdigit() or cell in (line.label for line in shape.body) for cell in last_titles):
+        return False
+    columns = shape.before + shape.after - shape.is_numbered
+    return not columns or (bool(shape.header) and fits_header(shape) is not False)
+
+
+def _could_covary(shape: Shape) -> bool:
     matrix = shape.rough()
-    if len(matrix) < 2 or (np.abs(matrix - matrix.T) > 0.011 * np.abs(matrix).clip(1)).any():
+    if (np.abs(matrix - matrix.T) > 0.011 * np.abs(matrix).clip(1)).any():  # beyond rounding
         return False
-    variances = matrix.diagonal() if shape.has_diagonal and not shape.is_marked else 1
-    if np.any(variances <= 0) or (matrix**2 > np.outer(variances, variances))[_off(matrix)].any():
-        return False
-    return not columns or bool(shape.header)
-
-
-def _off(matrix: Array) -> Array:
-    return ~np.eye(len(matrix), dtype=bool)
+    are_correlations = not shape.has_diagonal or (np.abs(matrix) <= 1).sum() == shape.mask.sum()
+    variances = np.ones(len(matrix)) if are_correlations else matrix.diagonal()
+    too_large = matrix**2 > np.outer(variances, variances)
+    np.fill_diagonal(too_large, False)
+    return not ((matrix.diagonal() <= 0).any() or too_large.any())
 
 
 def fits_header(shape: Shape) -> bool | None:
     """Whether the first variable's entries stand under its title; None if that cannot be told."""
     place = title_place(shape)
     first = [line for line, row in zip(shape.body, shape.mask, strict=True) if row[0]]
-    if place is None or not first or len(shape.header) < len(first[-1].cells):
+    if place is None or not (first and first[0].is_placed):
+        return None
+    if len(shape.header) < len(first[-1].cells):
         return None
     return first[-1].places[shape.before] == place
 
 
 def _cost(shape: Shape) -> tuple[bool, float, int]:
-    """A reading must agree with the header, and explain as many numbers as it can."""
-    columns = shape.before + shape.after
-    is_bare = columns == _is_named_by_numbers(shape) and not shape.margins
-    cost = columns + len(shape.margins) - 2 * len(shape.body)
-    if not shape.is_marked:
-        cost += 0 if is_bare and shape.has_diagonal else 1 + shape.has_diagonal
-    return not is_bare and fits_header(shape) is False, cost, shape.after
+    """A reading should explain as many lines as it can, with few margins and a clear diagonal."""
+    cost = shape.before + shape.after + len(shape.margins) - 2 * len(shape.body)
+    if not (shape.is_marked or shape.is_bare):
+        cost += 1 + shape.has_diagonal
+    if not shape.is_aligned:
+        cost += 2
+    if shape.body[0].entries[:3] in (["1", "2"], ["1", "2", "3"], ["2", "3", "4"]):
+        cost += 3  # more likely the header
+    return not _could_covary(shape), cost, shape.after
 
 
 def _rough(entry: str) -> float:

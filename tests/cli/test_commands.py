@@ -2,7 +2,6 @@ import csv
 import io
 import json
 import re
-import shlex
 import signal
 import subprocess
 import sys
@@ -12,27 +11,13 @@ import pytest
 from scipy import stats
 
 import neardist as nd
-from neardist.cli import app, main
+from neardist.cli import app
 from neardist.files import source
 from neardist.files.datasets import dataset_path
 from tests.support import close
 
 COMMANDS = [c.__name__.replace("_", "-") for c in app.COMMANDS]
 PROGRAM = [sys.executable, "-m", "neardist"]
-
-
-@pytest.fixture
-def run(capsys, tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-
-    def run(line, status=0):
-        with pytest.raises(SystemExit) as stop:
-            main(shlex.split(line))
-        captured = capsys.readouterr()
-        assert stop.value.code == status, captured.err
-        return captured.err if status else captured.out
-
-    return run
 
 
 def strict(text):

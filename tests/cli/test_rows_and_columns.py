@@ -1,0 +1,229 @@
+"""Rows that are no observations, and columns that are no measurements."""
+
+import io
+
+import numpy as np
+import pytest
+
+import neardist as nd
+from neardist.cli.file import File
+from neardist.files import source
+from tests.data.clean_tables import false_alarms
+from tests.support import close
+
+STATISTICS = {
+    "Σ": lambda x: x.sum(axis=0),
+    "平均": lambda x: x.mean(axis=0),
+    "écart-type": lambda x: x.std(axis=0, ddof=1),
+    "Медиана": lambda x: np.median(x, axis=0),
+    "kleinste": lambda x: x.min(axis=0),
+    "största": lambda x: x.max(axis=0),
+    "Schiefe": lambda x: np.array([0.31, -0.12, 0.44]),
+}
+
+
+def sample(size, kind="normal"):
+    z = np.random.default_rng(size).normal(size=(size, 3))
+    return {
+        "normal": np.round(50 + 8 * z, 1),
+        "Likert": np.clip(np.round(3 + z), 1, 5),
+        "skewed": np.round(np.exp(3 + z), 2),
+    }[kind]
+
+
+def lines(rows, labels=None):
+    labels = labels or [f"P{i}" for i in range(len(rows))]
+    pairs = zip(labels, rows, strict=True)
+    return "".join(f"{name},{','.join(f'{v:.10g}' for v in row)}\n" for name, row in pairs)
+
+
+def summaries(rows, names):
+    return lines([STATISTICS[name](rows).round(2) for name in names], names)
+
+
+@pytest.mark.parametrize(
+    ("size", "kind"), [(5, "normal"), (14, "Likert"), (40, "skewed"), (3000, "normal")]
+)
+@pytest.mark.parametrize(
+    "names",
+    [
+        ["Σ"],
+        ["平均"],
+        ["écart-type", "平均"],
+        ["kleinste", "största", "Медиана", "平均"],
+        ["Schiefe", "平均", "écart-type"],
+    ],
+    ids=len,
+)
+def test_closing_summaries_in_any_language(size, kind, names, report, monkeypatch):
+    monkeypatch.setattr(source, "BLOCK", 20_000)
+    rows = sample(size, kind)
+    found = report("independence t", "who,a,b,c\n" + lines(rows) + summaries(rows, names))
+    assert found["nobs"] == size
+    close(found["statistic"], nd.independence(rows).statistic, 1e-10)
+
+
+@pytest.mark.parametrize("names", [["Σ"], ["平均", "écart-type"]], ids=len)
+@pytest.mark.parametrize(
+    ("size", "place"), [(6, "above"), (6, "below"), (6, "at the end"), (700, "below")]
+)
+def test_summaries_of_each_group(size, place, names, report, monkeypatch):
+    monkeypatch.setattr(source, "BLOCK", 20_000)
+    groups = np.split(sample(3 * size), 3)
+    bodies = [lines(rows, [label] * size) for label, rows in zip("xyz", groups, strict=True)]
+    totals = [summaries(rows, names) for rows in groups]
+    totals = [total.replace(",", f" {g},", 1) for g, total in zip("xyz", totals, strict=True)]
+    parts = {
+        "above": [part for pair in zip(totals, bodies, strict=True) for part in pair],
+        "below": [part for pair in zip(bodies, totals, strict=True) for part in pair],
+        "at the end": bodies + totals,
+    }[place]
+    found = report("manova t --by g", "g,a,b,c\n" + "".join(parts))
+    assert found["nobs"] == [size] * 3
+    close(found["statistic"], nd.manova(groups).statistic, 1e-10)
+
+
+def test_a_summary_that_looks_like_any_row_is_skipped_with_a_warning(report):
+    rows = sample(4)
+    text = lines(np.vstack([rows, rows.sum(axis=0), rows + 1.5]), list("ABCDEFGHI"))
+    found = report("independence t", "who,a,b,c\n" + text)
+    assert (found["nobs"], "row 6 was skipped" in found["warnings"]) == (8, True)
+    found = report("independence t --keep-rows 6")
+    assert (found["nobs"], found["warnings"]) == (9, "")
+    assert report("independence t --skip-rows 2,5:6")["nobs"] == 6
+
+
+def test_a_total_that_heads_a_long_file_is_warned_of(report, monkeypatch):
+    monkeypatch.setattr(source, "BLOCK", 20_000)
+    rows = sample(2000)
+    found = report("independence t", "who,a,b,c\n" + summaries(rows, ["Σ"]) + lines(rows))
+    assert "row 2 lies far outside" in found["warnings"]
+
+
+@pytest.mark.parametrize(
+    ("size", "kind", "value"),
+    [
+        (6, "normal", -99),
+        (30, "normal", 512.5),
+        (12, "Likert", 99),
+        (60, "Likert", 9),
+        (50, "skewed", 9999),
+        (3000, "normal", 999),
+    ],
+)
+def test_a_value_far_outside_its_column(size, kind, value, report, monkeypatch):
+    monkeypatch.setattr(source, "BLOCK", 120_000)
+    rows = sample(size, kind)
+    rows[-2, 1] = value
+    found = report("independence t", "who,a,b,c\n" + lines(rows))
+    assert f"'b', row {size} lies far outside" in found["warnings"]
+    found = report(f"independence t --na {value}")
+    assert (found["nobs"], found["warnings"]) == (size - 1, "")
+
+
+def test_a_group_may_lie_far_from_the_others(report):
+    rows = sample(20) + 1000 * (np.arange(20) >= 16)[:, None]
+    found = report("manova t --by g", "g,a,b,c\n" + lines(rows, ["x"] * 16 + ["y"] * 4))
+    assert not found["warnings"]
+
+
+@pytest.mark.parametrize(
+    "values",
+    [
+        np.arange(18) + 1,
+        np.cumsum(np.arange(18) % 4 + 1) + 300,
+        np.random.default_rng(0).choice(90_000, 18) + 10_000,
+        [*range(1, 8), *range(1, 12)],
+        np.repeat([10, 20, 40], 6),
+        np.random.default_rng(0).integers(0, 2, 18),
+        np.random.default_rng(0).integers(1, 4, 18),
+    ],
+)
+@pytest.mark.parametrize("place", [0, 3])
+def test_a_column_that_is_no_measurement(values, place, report):
+    names = ",".join(np.insert(["a", "b", "c"], place, "№"))
+    rows = np.insert(sample(18), place, values, axis=1)
+    assert "column '№'" in report("mauchly t", f"who,{names}\n" + lines(rows))["warnings"]
+    found = report("mauchly t --exclude №")
+    assert (found["columns"], found["warnings"]) == (["a", "b", "c"], "")
+
+
+@pytest.mark.parametrize(
+    ("kind", "formula"),
+    [
+        ("Likert", lambda x: x.mean(axis=1).round(1)),
+        ("normal", lambda x: (x[:, 0] * 1.8 + 32).round()),
+        ("skewed", lambda x: (x[:, 2] - x[:, 0]).round(1)),
+    ],
+)
+def test_a_column_that_others_determine(kind, formula, report):
+    rows = sample(15, kind)
+    text = "who,a,b,c,d\n" + lines(np.column_stack([rows, formula(rows)]))
+    assert "'d' is a combination of 'a'" in report("independence t", text)["warnings"]
+
+
+def test_clean_tables_get_no_warning(tmp_path):
+    assert list(false_alarms(100, tmp_path / "t.csv")) == []
+
+
+@pytest.mark.parametrize(
+    "line",
+    ["manova iris.csv --by species", "mauchly frets.csv", "box-m penguins.csv --by species,year"],
+)
+def test_nor_do_the_bundled_data(line, report):
+    assert not report(line)["warnings"]
+
+
+@pytest.mark.parametrize(
+    ("header", "names"),
+    [
+        ("Pflanze,100,50,25", ["100", "50", "25"]),
+        ("Tier,Woche,,\n,0,4,8", ["0", "4", "8"]),
+        (",y,y,y\nmois,1,6,12\nrat,,,", ["1", "6", "12"]),
+        ("id,pre,pre,post\n,L,R,L", ["pre L", "pre R", "post L"]),
+        ("id,pre,,post\n,1,2,1", ["pre 1", "pre 2", "post 1"]),
+        ("id,a,b,c\n,1/s,10^3/µL,m2", ["a", "b", "c"]),
+    ],
+)
+def test_headers_of_numbers_and_of_several_rows(header, names, report):
+    found = report("mauchly t", f"{header}\n{lines(sample(9))}")
+    assert (found["columns"], found["nobs"], found["omitted"]) == (names, 9, 0)
+
+
+def test_a_first_row_of_words_may_be_data(report):
+    found = report("mauchly t", "who,a,b,c\nP77,BDL,BDL,BDL\n" + lines(sample(9)))
+    assert "row 2 (P77, BDL, BDL, BDL) was skipped" in found["warnings"]
+
+
+def test_ranges_and_exclusions(report):
+    assert report("mauchly frets.csv --columns b2:L1 --exclude l2")["columns"] == ["b2", "b1", "l1"]
+    assert report("independence frets.csv --exclude b1:l2")["columns"] == ["l1", "b2"]
+
+
+def test_inspect_goes_on_where_a_test_would_stop(report):
+    text = "Trial 3\nid;g;x;y\n1;a;1,5;7\n2;b;;9\n3;a;2,5;l0\n4;;0,5;8\n"
+    found = report("inspect t --by g", text)
+    assert (found["rows"], found["complete"]) == (4, 1)
+    assert found["form"] == "text, with semicolons between cells and decimal commas"
+    keys = ("role", "values", "gaps", "minimum", "maximum", "labels")
+    assert [[column[key] for key in keys] for column in found["columns"]] == [
+        ["left out: a row counter", 4, 0, 1, 4, []],
+        ["groups", 3, 1, None, None, ["a", "b"]],
+        ["variable", 3, 1, 0.5, 2.5, []],
+        ["variable", 3, 1, 7, 9, []],
+    ]
+    assert "Row 5, column 'y': 'l0'" in found["warnings"]
+
+
+def test_a_command_can_ask_for_named_columns(monkeypatch):
+    text = b"site,dose,y,z\nA,1,2.5,x\nB,2,3.5,1\n\nA,2.0,NA,2\n"
+    monkeypatch.setattr("sys.stdin", io.TextIOWrapper(io.BytesIO(text)))
+    with File("-", where=["site=A"]).opened() as file:
+        assert file.names == ["site", "dose", "y", "z"]
+        table = file.table(["Y", "site", "dose"], labels=["dose"])
+    assert table.frame.to_dict(as_series=False) == {
+        "y": [2.5, None],
+        "site": ["A", "A"],
+        "dose": ["1", "2"],
+    }
+    assert (table.rows.to_list(), table.notes, table.weight) == ([2, 5], (), None)
