@@ -31,6 +31,7 @@ nav:
       - simulation.md
       - linear-models.md
       - patterns.md
+      - robust.md
       - research.md
       - command-line.md
       - files.md
@@ -50,3 +51,4 @@ nav:
       - validation/stability.md
       - validation/cirillo.md
       - validation/patterns.md
+      - validation/robust.md

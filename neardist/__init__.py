@@ -55,6 +55,7 @@ from .inference.likelihood_ratio.result import LRTResult
 from .inference.likelihood_ratio.structure_check import check_structure
 from .inference.linear_models.canonical import canonical_correlations
 from .inference.linear_models.model import linear_model
+from .inference.nonnormal.normality import normality
 from .inference.other_tests.dependent import dependent_covariances
 from .inference.other_tests.jennrich import jennrich
 from .inference.other_tests.vector_variance import vector_variance
@@ -78,7 +79,7 @@ __all__ = [
     "compare", "compare_structures", "compound_symmetry", "conditional_independence",
     "covariance_equals", "delta", "dependent_covariances", "epsilons", "explain", "formulas",
     "hotelling", "hotelling_lawley_trace", "independence", "jennrich", "linear_model",
-    "load_dataset", "lrt", "manova", "mauchly", "near_exact", "null_distribution", "pillai_trace",
-    "plots", "power", "propriety", "read_table", "roy_root", "sample_size", "simulate_null",
-    "sphericity", "vector_variance", "wilks_lambda",
+    "load_dataset", "lrt", "manova", "mauchly", "near_exact", "normality", "null_distribution",
+    "pillai_trace", "plots", "power", "propriety", "read_table", "roy_root", "sample_size",
+    "simulate_null", "sphericity", "vector_variance", "wilks_lambda",
 ]  # fmt: skip

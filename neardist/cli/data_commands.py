@@ -10,9 +10,11 @@ from typer import Option
 import neardist as nd
 from neardist import plots
 from neardist._types import Array, Json
+from neardist.data.intake import summarize
 from neardist.data.pairs import halves
 from neardist.data.samples import AnySamples
 from neardist.errors import InputError
+from neardist.inference.nonnormal.normality import check_normality
 from neardist.reports.inspection import inspection_report
 from .language import parse_hypothesis, parse_matrix, parse_numbers, parse_range
 from .options import Illustrated, Likelihood, Output, Simulation, option
@@ -31,7 +33,9 @@ def sphericity(source: Source, how: Likelihood, output: Illustrated) -> None:
     \b
     Example: neardist sphericity frets.csv
     """
-    report_lrt(output, nd.sphericity(source.summaries(alike=True), **how.keywords()))
+    report_lrt(
+        output, nd.sphericity(source.summaries(how.needs_rows, alike=True), **how.keywords())
+    )
 
 
 def independence(
@@ -48,7 +52,7 @@ def independence(
     Example: neardist independence frets.csv --sizes 2,2
     """
     counts = None if sizes is None else parse_range("--sizes", sizes)
-    samples = source.summaries(scale_free=True)
+    samples = source.summaries(how.needs_rows, scale_free=True)
     report_lrt(output, nd.independence(samples, counts, **how.keywords()))
 
 
@@ -58,7 +62,9 @@ def compound_symmetry(source: Source, how: Likelihood, output: Illustrated) -> N
     \b
     Example: neardist compound-symmetry frets.csv --columns l1,l2
     """
-    report_lrt(output, nd.compound_symmetry(source.summaries(alike=True), **how.keywords()))
+    report_lrt(
+        output, nd.compound_symmetry(source.summaries(how.needs_rows, alike=True), **how.keywords())
+    )
 
 
 def circularity(source: Source, how: Likelihood, output: Illustrated) -> None:
@@ -67,7 +73,9 @@ def circularity(source: Source, how: Likelihood, output: Illustrated) -> None:
     \b
     Example: neardist circularity frets.csv --columns l1,b1,b2,l2
     """
-    report_lrt(output, nd.circularity(source.summaries(alike=True), **how.keywords()))
+    report_lrt(
+        output, nd.circularity(source.summaries(how.needs_rows, alike=True), **how.keywords())
+    )
 
 
 def covariance_equals(
@@ -81,7 +89,7 @@ def covariance_equals(
     \b
     Example: neardist covariance-equals frets.csv --columns l1,l2 --sigma0 '100,50;50,100'
     """
-    samples = source.summaries()
+    samples = source.summaries(how.needs_rows)
     matrix = parse_matrix("--sigma0", sigma0, samples.columns)
     report_lrt(output, nd.covariance_equals(samples, matrix, **how.keywords()))
 
@@ -92,7 +100,10 @@ def box_m(source: Source, how: Likelihood, output: Illustrated, periods: Periods
     \b
     Example: neardist box-m iris.csv --by species
     """
-    report_lrt(output, nd.box_m(_groups(source, periods), periods=periods, **how.keywords()))
+    report_lrt(
+        output,
+        nd.box_m(_groups(source, periods, how.needs_rows), periods=periods, **how.keywords()),
+    )
 
 
 def manova(source: Source, how: Likelihood, output: Illustrated) -> None:
@@ -181,7 +192,9 @@ def lrt(
     hypotheses = parse_hypothesis(null), wider
     steps = [parse_hypothesis(text) for text in chain] if chain else None
     words = re.findall("[a-z]+", " ".join([null, alternative or "", *(chain or ())]).lower())
-    samples = source.summaries(scale_free=set(words) <= {"diagonal", "unstructured"})
+    samples = source.summaries(
+        how.needs_rows, scale_free=set(words) <= {"diagonal", "unstructured"}
+    )
     report_lrt(output, nd.lrt(samples, *hypotheses, chain=steps, **how.keywords()))
 
 
@@ -260,16 +273,45 @@ def inspect(source: Source, output: Output) -> None:
     emit(output, inspection_report(found), content)
 
 
-def _groups(source: Source, periods: int | None) -> AnySamples:
+def normality(
+    source: Source,
+    how: Simulation,
+    output: Illustrated,
+    pooled: Annotated[
+        bool,
+        Option(
+            "--pooled/--separate", help="One covariance matrix (the default), or one per group."
+        ),
+    ] = True,
+) -> None:
+    """Are the residuals normal? Which rows are outliers?
+
+    \b
+    Example: neardist normality iris.csv --by species --seed 1
+    """
+    names = None
+    if source.is_long:
+        samples = source.summaries()
+    else:
+        with source.selection() as selection:
+            frame, numbers, _ = selection.whole()
+        samples = summarize(frame, selection.by or None, selection.columns, "omit")
+        samples, names = replace(samples, notes=tuple(selection.notes)), numbers.to_list()
+    found = check_normality(samples, pooled, how.settings(), names)
+    save_picture(output.plot, (5.5,), lambda ax: plots.distance_qq(found, ax=ax))
+    emit(output, found)
+
+
+def _groups(source: Source, periods: int | None, whole: bool = False) -> AnySamples:
     if periods is None and not source.by:
         raise InputError(
             "This test compares groups, and there is only one group: name the grouping column "
             "with --by."
         )
-    return source.summaries() if periods is None else source.rows()
+    return source.summaries(whole) if periods is None else source.rows()
 
 
 COMMANDS = (
     inspect, sphericity, independence, compound_symmetry, circularity, covariance_equals, box_m,
-    manova, hotelling, lrt, jennrich, vector_variance, dependent_covariances,
+    manova, hotelling, lrt, jennrich, vector_variance, dependent_covariances, normality,
 )  # fmt: skip

@@ -18,7 +18,7 @@ from neardist.inference.linear_models.model import LinearModel, fitted_of
 from neardist.inference.listing import Listing
 from .file import File
 from .language import parse_hypothesis
-from .options import Illustrated, Output, option
+from .options import Illustrated, Output, Simulation, option
 from .output import emit, save_picture
 from .repeated_commands import parse_levels
 from .source import Source
@@ -106,12 +106,16 @@ def anova(
     file: File,
     layout: Repeated,
     more: FollowUp,
+    how: Simulation,
     output: Illustrated,
     formula: Annotated[str, Argument(metavar="FORMULA", help="Such as 'y1 + y2 ~ a * b + x'.")],
     type: Annotated[str, option("T", "The type of the tests: 3 (the default) or 2.")] = "3",
     covariance: Annotated[
         str | None, option("H", "Test under this structure; see neardist lrt --help.")
     ] = None,
+    method: Annotated[
+        str, option("M", "exact (the default), or robust: the cells' covariances may differ.")
+    ] = "exact",
 ) -> None:
     """MANOVA of any design, with four exact p-values for each term.
 
@@ -124,7 +128,7 @@ def anova(
     """
     structure = covariance and checked_structure("--covariance", parse_hypothesis(covariance))
     fit, notes = _fit(file, formula, layout)
-    table = fit.anova(type, covariance=structure or None)
+    table = fit.anova(type, covariance=structure or None, method=method, **how.keywords())
     table = replace(table, notes=(*notes, *table.notes))
     tables = more.tables(fit, table.type)
     if fitted_of(fit).found.within or len(fit.responses) == 1:

@@ -12,6 +12,7 @@ from typer import Option
 from neardist._checks import one_of
 from neardist._types import Json
 from neardist.errors import InputError
+from neardist.simulation.runner import Simulating
 
 
 def option(metavar: str, help: str, *names: str) -> object:
@@ -51,6 +52,11 @@ class Simulation:
         counts = {} if self.replicates is None else {"replicates": self.replicates}
         return {"rng": self.seed, "workers": self.workers, **counts}
 
+    def settings(self) -> Simulating:
+        return Simulating(
+            9_999 if self.replicates is None else self.replicates, self.seed, self.workers
+        )
+
 
 Modified = Annotated[
     bool,
@@ -67,9 +73,16 @@ class Likelihood(Simulation):
     """How a likelihood ratio test finds its p-value."""
 
     method: Annotated[
-        str, option("M", "exact (the default), near-exact, monte-carlo, chi2, bartlett, box or f.")
+        str,
+        option(
+            "M", "exact (the default), robust, near-exact, monte-carlo, chi2, bartlett, box or f."
+        ),
     ] = "exact"
     modified: Modified = True
+
+    @property
+    def needs_rows(self) -> bool:
+        return self.method == "robust"
 
     def keywords(self) -> dict[str, Json]:
         return super().keywords() | {"method": self.method, "modified": self.modified}

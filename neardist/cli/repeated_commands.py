@@ -32,7 +32,9 @@ def parse_levels(within: list[str] | None) -> dict[str, int] | None:
     return {name.strip(): parse_range("--within", size)[0] for name, _, size in pairs} or None
 
 
-def _design(source: Source, contrasts: str | None) -> tuple[AnySamples, dict[str, Json]]:
+def _design(
+    source: Source, contrasts: str | None, whole: bool = False
+) -> tuple[AnySamples, dict[str, Json]]:
     """Wide data, and the keywords that describe them to `mauchly`."""
     matrix = None if contrasts is None else np.atleast_2d(parse_numbers("--contrasts", contrasts))
     if matrix is not None and matrix.shape[0] == matrix.shape[1]:
@@ -44,7 +46,7 @@ def _design(source: Source, contrasts: str | None) -> tuple[AnySamples, dict[str
             raise InputError("Sphericity is a matter of one measure, and --value names several.")
     else:
         factors = parse_levels(source.within) or {}
-        samples = replace(source, within=None).summaries(alike=True)
+        samples = replace(source, within=None).summaries(whole, alike=True)
     return samples, {"within": factors or None, "contrasts": matrix}
 
 
@@ -59,7 +61,7 @@ def mauchly(
     \b
     Example: neardist mauchly frets.csv --within son=2,measure=2
     """
-    samples, keywords = _design(source, contrasts)
+    samples, keywords = _design(source, contrasts, how.needs_rows)
     report_lrt(output, nd.mauchly(samples, **keywords, **how.keywords()))
 
 

@@ -72,10 +72,13 @@ class Source(File, _Variables):
     def dialect(self) -> Dialect:
         return replace(super().dialect(), diagonal=self.diagonal)
 
-    def summaries(self, *, alike: bool = False, scale_free: bool = False) -> Samples[Scatter]:
+    def summaries(
+        self, whole: bool = False, *, alike: bool = False, scale_free: bool = False
+    ) -> Samples[Scatter]:
         """One summary per group.
 
         Args:
+            whole: Whether the test needs the rows as well, which are then held.
             alike: Whether the test takes all variables to be on one scale.
             scale_free: Whether it gives the same for correlations as for covariances.
         """
@@ -83,7 +86,8 @@ class Source(File, _Variables):
             return summarize(self.rows())
         if self.nobs is None:
             with self.selection(alike=alike) as selection:
-                return _stream(selection).scatters()
+                stream = _stream(selection)
+                return summarize(stream.rows()) if whole else stream.scatters()
         printed, names, notes = self._matrix(self.nobs)
         if printed.is_correlation and not scale_free:
             notes.append(_UNSCALED)

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from itertools import accumulate, pairwise
 from typing import Protocol, TypeAlias, cast
 
 import numpy as np
@@ -15,6 +16,7 @@ from neardist.errors import InputError
 from .counters import Name
 from .frames import Frame, Labels, Native, is_frame
 from .labels import case_warnings, encode, frame_labels, label_columns
+from .rows import source_of
 from .samples import AnySamples, Regression, Sample, Samples
 from .scatter import Scatter
 from .summary import Summary, scatter_of
@@ -45,7 +47,8 @@ def summarize(
         return _given_summaries(_parts(data), groups, columns, nan_policy)
     rows = observe(data, groups, columns, nan_policy)
     scatters = tuple(Scatter.of_rows(group, rows.resolution) for group in rows.groups)
-    return Samples(scatters, rows.labels, rows.columns, rows.omitted, rows.notes)
+    source = source_of(rows.groups, rows.origins)
+    return Samples(scatters, rows.labels, rows.columns, rows.omitted, rows.notes, source=source)
 
 
 def observe(
@@ -113,22 +116,24 @@ def _one_table(
         return table
     codes, labels = encode(keys, rows.shape[-2])
     keep = _complete_rows(table, codes, nan_policy, place)
+    origins = np.arange(len(codes))
     if keep is not None:
-        rows, codes = rows[keep], codes[keep]
-        table = replace(table, groups=(rows,), omitted=int(np.count_nonzero(~keep)))
+        rows, codes, origins = rows[keep], codes[keep], origins[keep]
+        table = replace(table, groups=(rows,), omitted=len(keep) - len(rows), origins=(origins,))
     if labels is None:
         return table
     whole_number("the number of groups", len(labels), 1, _limits.GROUPS)
     counts = np.bincount(codes, minlength=len(labels)).tolist()
-    rows = rows[..., np.argsort(codes, kind="stable"), :]
-    parts = np.split(rows, np.cumsum(counts[:-1], dtype=int), axis=-2)
+    by_group, ends = np.argsort(codes, kind="stable"), list(accumulate(n for n in counts if n))
+    spans = [slice(*span) for span in pairwise([0, *ends])]
+    rows, origins = rows[..., by_group, :], origins[by_group]
+    parts, places = tuple(rows[..., at, :] for at in spans), tuple(origins[at] for at in spans)
     lost = [repr(label) for label, count in zip(labels, counts, strict=True) if not count]
     notes = case_warnings("groups", labels)
     if lost:
         notes.append(f"No complete row is left in {listing(lost)}.")
     kept = tuple(label for label, count in zip(labels, counts, strict=True) if count)
-    filled = tuple(part for part in parts if part.size)
-    return replace(table, groups=filled, labels=kept, notes=(*table.notes, *notes))
+    return replace(table, groups=parts, labels=kept, notes=(*table.notes, *notes), origins=places)
 
 
 def _from_frame(
@@ -234,7 +239,10 @@ def _joined(tables: list[Samples[Sample]]) -> Samples[Sample]:
         raise InputError(f"The groups are stacks of different shapes: {sorted(stacks)}.")
     omitted = sum(table.omitted for table in tables)
     notes = tuple(dict.fromkeys(note for table in tables for note in table.notes))
-    return Samples(tuple(groups), None, columns, omitted, notes, coarsest)
+    origins = None
+    if omitted:
+        origins = tuple(t.origins[0] if t.origins else np.arange(t.sizes[0]) for t in tables)
+    return Samples(tuple(groups), None, columns, omitted, notes, coarsest, origins=origins)
 
 
 def distinct(names: list[Name], argument: str = "columns") -> list[Name]:

@@ -12,6 +12,7 @@ from .alignment import index_of, positions
 from .frames import Frame, Labels, Native, is_frame
 from .intake import Data, observe
 from .labels import encode, frame_labels, label_columns
+from .rows import source_of
 from .samples import Samples
 from .scatter import Scatter
 from .selection import Choice, prepared, select_long
@@ -28,10 +29,12 @@ def differences(data: Data, choice: Choice) -> Samples[Scatter]:
     if gaps.all():
         raise InputError("No complete pair of rows is left.")
     # A difference carries the rounding of the values, which may be far larger than itself.
-    scatter = Scatter.of_rows(found[~gaps] if gaps.any() else found)
+    found = found[~gaps] if gaps.any() else found
+    scatter = Scatter.of_rows(found)
     rounding = both.resolution * np.nanmax(np.abs(first), axis=-2)
     scatter = replace(scatter, noise=scatter.noise + rounding)
-    return Samples((scatter,), None, both.columns, both.omitted + int(gaps.sum()), both.notes)
+    omitted = both.omitted + int(gaps.sum())
+    return Samples((scatter,), None, both.columns, omitted, both.notes, source=source_of((found,)))
 
 
 def _of_long(data: Data, choice: Choice) -> Samples[Array]:

@@ -82,7 +82,11 @@ def widened(
     samples = replace(
         samples, columns=names, notes=layout.notes + samples.notes, resolution=spacings
     )
-    return samples, {name: len(levels) for name, levels in layout.levels.items()}
+    people = np.array(layout.people, dtype=object)
+    origins = tuple(people[rows] for rows in samples.origins) if samples.origins else (people,)
+    return replace(samples, origins=origins), {
+        name: len(levels) for name, levels in layout.levels.items()
+    }
 
 
 class Placement(NamedTuple):

@@ -8,6 +8,7 @@ from typing import Generic, TypeAlias, TypeVar
 from neardist._linalg import EPSILON
 from neardist._types import Array, Values
 from neardist.errors import InputError
+from .rows import Rows, RowSource
 from .scatter import Scatter
 
 Sample = TypeVar("Sample", Array, Scatter)
@@ -26,6 +27,19 @@ class Samples(Generic[Sample]):
     absorbed: tuple[
         int, ...
     ] = ()  # for residuals: each group's rows beyond its size, lost to a model
+    origins: tuple[Array, ...] | None = None  # for rows: what the user calls each, if not its place
+    source: RowSource | None = None  # for scatters: the rows behind them, while a test runs
+
+    def __getstate__(self) -> dict[str, object]:
+        return vars(self) | {"source": None}
+
+    def all_rows(self, purpose: str) -> Rows:
+        if self.source is None:
+            raise InputError(
+                f"{purpose} needs the observations themselves. A Summary, or a covariance matrix, "
+                "says nothing of their skewness and kurtosis."
+            )
+        return self.source(True)
 
     @property
     def sizes(self) -> tuple[int, ...]:

@@ -13,6 +13,7 @@ from .alignment import aligned_to
 from .containers import Unpacked, unpacked
 from .intake import Data, has_summaries, indices_of, observe, summarize
 from .repeated import Factors, Long, wide_factors, widened
+from .rows import transformed
 from .samples import AnySamples, Regression, Samples, residual_samples
 from .scatter import Scatter
 
@@ -110,6 +111,9 @@ def _select_residuals(model: Regression, choice: Choice) -> tuple[Samples[Scatte
         indices = indices_of(choice.columns, names, samples.p)
         groups = tuple(group.select(indices) for group in samples.groups)
         samples = replace(samples, groups=groups, columns=tuple(names[j] for j in indices))
+        samples = replace(
+            samples, source=transformed(samples.source, np.eye(len(names))[:, indices])
+        )
     return samples, factors
 
 
@@ -138,4 +142,4 @@ def _in_periods(series: Samples[Array], periods: int) -> Samples[Array]:
         raise InputError(f"periods={count} is more than the {series.sizes[0]} rows.")
     labels = tuple(f"period {number}" for number in range(1, count + 1))
     parts = np.array_split(series.groups[0], count, axis=-2)
-    return replace(series, groups=tuple(parts), labels=labels)
+    return replace(series, groups=tuple(parts), labels=labels, origins=None)

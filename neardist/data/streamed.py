@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import polars as pl
@@ -12,6 +12,7 @@ from neardist._checks import whole_number
 from neardist._text import listing
 from neardist._types import Array, Values
 from neardist.errors import InputError
+from .rows import Sieve
 from .samples import Sample, Samples
 from .scatter import Scatter
 
@@ -29,10 +30,12 @@ class Stream:
     def scatters(self) -> Samples[Scatter]:
         """One scatter per group, in memory that does not grow with the number of rows."""
         groups: dict[tuple[str, ...], Scatter] = {}
+        sieve = Sieve()
         for key, rows in self._complete_parts():
             part = Scatter.of_rows(rows, self.resolution)
             groups[key] = groups[key].merge(part) if key in groups else part
-        return self._samples(groups)
+            sieve.add(key, rows)
+        return replace(self._samples(groups), source=sieve.source)
 
     def rows(self) -> Samples[Array]:
         """The complete rows of each group."""

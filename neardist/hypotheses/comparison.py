@@ -53,6 +53,15 @@ class Comparison(Immutable):
         return self.alternative.parameters(groups) - self.null.parameters(groups)
 
     @property
+    def covariance_df(self) -> int:
+        """The part of `df` that restricts covariance matrices, not means."""
+        wide, narrow = (
+            model.family.parameters * (1 if model.pooled else len(self.sizes))
+            for model in (self.alternative, self.null)
+        )
+        return wide - narrow
+
+    @property
     def total_weight(self) -> Symbolic:
         """The n for which exp(-T / n) is a ratio of determinants."""
         return REAL_PARTS[self.field] * sum(self.weights)

@@ -131,7 +131,8 @@ def _require_groups_apart(model: Model, resolved: Resolved) -> None:
         raise InputError(
             f"{model!r} has {related} means but unequal covariance matrices. That is the "
             "Behrens-Fisher problem: the law of its likelihood ratio depends on the unknown "
-            "covariance matrices, so no exact test of this kind exists. Use pooled=True."
+            "covariance matrices, so no exact test of this kind exists. Use pooled=True, or "
+            "method='robust' for a test of the means alone."
         )
     if isinstance(mean, MeanSpace) and mean.design.size:
         raise InputError(

@@ -5,9 +5,9 @@ They need the ``plot`` extra.
 
 from .laws import approximation_error, delta_by_moments, null_density
 from .models import hypothesis_error, mean_profiles
-from .results import covariance_fit, power_curves, stability_chart
+from .results import covariance_fit, distance_qq, power_curves, stability_chart
 
 __all__ = [
-    "approximation_error", "covariance_fit", "delta_by_moments", "hypothesis_error",
-    "mean_profiles", "null_density", "power_curves", "stability_chart",
+    "approximation_error", "covariance_fit", "delta_by_moments", "distance_qq",
+    "hypothesis_error", "mean_profiles", "null_density", "power_curves", "stability_chart",
 ]  # fmt: skip

@@ -15,6 +15,7 @@ from neardist.hypotheses.resolved import Resolved
 from neardist.hypotheses.structures.classical import Unstructured
 from neardist.inference.likelihood_ratio.result import LRTResult
 from neardist.inference.likelihood_ratio.statistic import fit
+from neardist.inference.nonnormal.normality import Normality
 from neardist.inference.other_tests.vector_variance import VectorVarianceResult
 from neardist.inference.planning.power import Power
 from .axes import COLOURS, LITERAL, MOST_TICKS, axes_or_new, colour_of, finished, single_test
@@ -101,6 +102,23 @@ def stability_chart(result: VectorVarianceResult, *, ax: "Axes | None" = None) -
     ax.set_xticks(x[::every], labels[::every], rotation=rotation, **LITERAL)
     ax.margins(y=0.2)
     return finished(ax, "period or group", "vector variance, in standard deviations")
+
+
+def distance_qq(found: Normality, *, ax: "Axes | None" = None) -> "Axes":
+    """Each row's squared distance against what is expected at its rank; outliers are named."""
+    if not isinstance(found, Normality):
+        raise InputError("distance_qq draws the result of normality.")
+    ax = axes_or_new(ax)
+    ax.axline((0, 0), slope=1, color="grey", linewidth=0.8)
+    many = len(found.distances) > 5000  # as one picture, lest a vector file hold every point
+    ax.plot(found.expected, found.distances, "o", color="black", markersize=3, rasterized=many)
+    for outlier in found.outliers.rows[:10]:
+        if outlier["pvalue"] < 0.05:
+            index = np.flatnonzero(found.distances == outlier["distance"])[0]
+            point = found.expected[index], found.distances[index]
+            ax.plot(*point, "o", color=COLOURS[0])
+            ax.annotate(printable(f"{outlier['row']}  "), point, ha="right", va="center", **LITERAL)
+    return finished(ax, "expected for normal data", "squared Mahalanobis distance")
 
 
 def _heat_map(ax: "Axes", matrix: Array, limit: float, names: Sequence[str] | None) -> "AxesImage":

@@ -3,6 +3,6 @@
 Importing this package tells each kind of record its report.
 """
 
-from . import inspection, linear_models, model_choice, tests, theory
+from . import inspection, linear_models, model_choice, normality, tests, theory
 
-__all__ = ["inspection", "linear_models", "model_choice", "tests", "theory"]
+__all__ = ["inspection", "linear_models", "model_choice", "normality", "tests", "theory"]

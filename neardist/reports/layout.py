@@ -11,7 +11,7 @@ from typing import TypeAlias
 from neardist._records import Displayed, as_text
 from neardist._text import aligned, printable
 
-Rows: TypeAlias = Sequence[Sequence[object]]
+Cells: TypeAlias = Sequence[Sequence[object]]
 """A table, its heading first. None is an empty cell."""
 
 _NUMBER = re.compile(r"-?[0-9.]+(e[-+]?[0-9]+)?")
@@ -34,7 +34,7 @@ class Report:
 
     title: Sequence[str] = ()
     facts: Sequence[tuple[str, str]] = ()
-    table: Rows = ()
+    table: Cells = ()
     notes: Sequence[str] = ()
     sections: Sequence["Report"] = ()
 
@@ -54,7 +54,7 @@ class Report:
 class Sheet:
     """A record as one flat table, and what a reader must know beside it."""
 
-    rows: Rows
+    rows: Cells
     notes: Sequence[str] = ()
 
     def csv(self) -> str:

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from typing import cast
 
 import numpy as np
 
@@ -18,7 +19,8 @@ from neardist.inference.linear_models.model import LinearModel, fitted_of
 from neardist.inference.linear_models.table import AnovaTable, fit_of
 from neardist.inference.linear_models.term import Term, claim_of, rows_of_term, univariate_of
 from neardist.inference.listing import Listing, Record, probability_fields
-from .layout import Report, Rows, Sheet, marked, report_of, sheet_of
+from neardist.inference.result import Result
+from .layout import Cells, Report, Sheet, marked, report_of, sheet_of
 from .tests import rows_used
 
 _TESTS = {
@@ -54,7 +56,7 @@ def _keys(rows: Sequence[Record]) -> list[str]:
     return [key for key in dict.fromkeys(key for row in rows for key in row) if "log10_" not in key]
 
 
-def _flat(rows: Sequence[Record], notes: Sequence[str], digits: int) -> Sheet:
+def flat(rows: Sequence[Record], notes: Sequence[str], digits: int) -> Sheet:
     keys = _keys(rows)
     return Sheet([keys, *([_cell(row, key, digits) for key in keys] for row in rows)], notes)
 
@@ -69,10 +71,10 @@ def _listing(found: Listing) -> Report:
 
 @sheet_of.register
 def _listing_sheet(found: Listing, digits: int) -> Sheet:
-    return _flat(found.rows, found.notes, digits)
+    return flat(found.rows, found.notes, digits)
 
 
-def four_tests(tests: FourTests) -> Rows:
+def four_tests(tests: FourTests) -> Cells:
     """Each exact p-value beside the textbook's."""
     heading = ["Test", "Statistic", "Exact p", "F", "df", "Textbook p", "Partial eta^2"]
     rows: list[Sequence[object]] = [heading]
@@ -110,6 +112,20 @@ def _structured(terms: Sequence[Term]) -> Report:
         else:
             cells = (str(_cell(row, key)) for key in ("ratio", "pvalue"))
             table.append([term.name, str(term.df_hypothesis), *cells])
+    return Report(table=table, notes=marked(notes))
+
+
+def _robust(terms: Sequence[Term]) -> Report:
+    table: list[Sequence[object]] = [["Term", "df", "Wald", "Robust p", "Standard error"]]
+    notes = ["Each cell has its own covariance matrix, and the p-values are simulated."]
+    for term in terms:
+        try:
+            test = cast(Result, term.robust)
+        except InputError as error:
+            notes.append(f"{term.name}: {error}")
+        else:
+            figures = f"{test.statistic:.6g}", f"{test.pvalue:.4g}", f"{test.standard_error:.2g}"
+            table.append([term.name, test.df, *figures])
     return Report(table=table, notes=marked(notes))
 
 
@@ -158,6 +174,8 @@ def _facts(fitted: Fitted) -> list[tuple[str, str]]:
 def _of_terms(title: str, terms: Sequence[Term], notes: Sequence[str]) -> Report:
     claim = claim_of(terms[0])
     facts = _facts(claim.fitted)
+    if claim.robust is not None:
+        return Report([title], facts, sections=[_robust(terms), Report(notes=marked(notes))])
     if claim.covariance is None:
         tests = _multivariate(terms)
     else:
@@ -187,7 +205,7 @@ def _table_sheet(table: AnovaTable, digits: int) -> Sheet:
     notes = [f"Incomplete rows or subjects that were dropped: {omitted}."] if omitted else []
     notes += [f"{name}: {why}" for name, term in table.items() for why in available(term)[1]]
     rows = [row for term in table.values() for row in rows_of_term(term)]
-    return _flat(rows, [*notes, *table.notes], digits)
+    return flat(rows, [*notes, *table.notes], digits)
 
 
 def _matrix(corner: str, rows: Sequence[str], columns: Sequence[object], values: Array) -> Report:
@@ -224,13 +242,13 @@ def _canonical(found: CanonicalCorrelations) -> Report:
 @sheet_of.register
 def _canonical_sheet(found: CanonicalCorrelations, digits: int) -> Sheet:
     sequential = [{"test": "sequential", **row} for row in found.sequential]
-    return _flat([*rows_of_tests(found), *sequential], found.notes, digits)
+    return flat([*rows_of_tests(found), *sequential], found.notes, digits)
 
 
 @report_of.register
 def _manova(result: ManovaResult) -> Report:
     report = report_of.dispatch(LRTResult)(result)
-    if np.ndim(result.statistic):
+    if np.ndim(result.statistic) or result.method == "robust":
         return report
     notes = [*marked(available(result)[1]), *report.notes]
     return replace(report, table=four_tests(result), notes=notes)

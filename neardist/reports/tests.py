@@ -19,7 +19,7 @@ from neardist.inference.other_tests.vector_variance import VectorVarianceResult,
 from neardist.inference.repeated_measures.contrasts import Epsilons
 from neardist.inference.repeated_measures.mauchly import ByTerm, MauchlyResult
 from neardist.inference.result import Result
-from .layout import Report, Rows, Sheet, marked, report_of, sheet_of
+from .layout import Cells, Report, Sheet, marked, report_of, sheet_of
 
 _STEPS_SHOWN = 20
 _TEXTBOOK = {
@@ -76,7 +76,10 @@ def _likelihood_ratio(result: LRTResult) -> Report:
         if isinstance(result, HotellingResult):
             quoted = f"T^2 = {result.t2:.6g}, F{result.f_df} = {result.f:.6g}, {quoted}"
         facts.insert(-1, ("Quoted as", quoted))
-    if result.method != convention.textbook and result.df:
+    if result.method == "robust" and result.df:
+        exact = probability_text(analysis.comparison.distribution.logsf(result.statistic))
+        facts.append(("If normal", f"p = {exact} (exact under the usual assumptions)"))
+    elif result.method != convention.textbook and result.df:
         source = _TEXTBOOK[convention.textbook]
         if (log_pvalue := analysis.textbook_log_pvalue(result.statistic)) is None:
             facts.append(("Textbook", f"none ({source} breaks down)"))
@@ -88,7 +91,7 @@ def _likelihood_ratio(result: LRTResult) -> Report:
     return replace(report, facts=facts, table=_steps(result))
 
 
-def _steps(result: Result) -> Rows:
+def _steps(result: Result) -> Cells:
     """Mauchly's steps are not shown: they depend on the choice of contrasts, which is arbitrary."""
     if not isinstance(result, LRTResult) or isinstance(result, MauchlyResult):
         return []

@@ -11,7 +11,7 @@ from neardist.hypotheses.explain import Explanation
 from neardist.hypotheses.structures.family import Component
 from neardist.inference.likelihood_ratio.structure_check import StructureCheck
 from neardist.inference.planning.power import Power
-from .layout import Report, Rows, Sheet, report_of, sheet_of
+from .layout import Cells, Report, Sheet, report_of, sheet_of
 
 _LARGEST_SHOWN = 24  # variables in a printed pattern
 
@@ -65,7 +65,7 @@ def _structure_check(found: StructureCheck) -> Report:
     return Report([verdict], notes=[f"  {problem}" for problem in found.problems])
 
 
-def critical_values(statistic: str, alpha: float, method: str, claim: str, rows: Rows) -> Report:
+def critical_values(statistic: str, alpha: float, method: str, claim: str, rows: Cells) -> Report:
     title = f"Critical values of {statistic} at level {alpha:g} ({method})"
     return Report([title, f"Null hypothesis: {claim}"], table=rows)
 

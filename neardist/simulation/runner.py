@@ -4,7 +4,7 @@ import os
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Executor, Future
-from typing import TypeAlias
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
@@ -17,6 +17,14 @@ Workers: TypeAlias = int | Executor
 Task: TypeAlias = "Callable[[np.random.Generator, int], Array]"
 
 _CHUNK_NUMBERS = 500_000  # in the largest array of one chunk: 4 MB, and some 30 ms of work
+
+
+class Simulating(NamedTuple):
+    """The three keywords of everything that simulates."""
+
+    replicates: int
+    rng: Seed
+    workers: Workers
 
 
 def replicate(

@@ -10,15 +10,18 @@ from neardist.data.intake import Data, summarize
 from neardist.data.selection import LongLayout, Selection, select, take_choice
 from neardist.distributions.by_name import APPROXIMATIONS
 from neardist.hypotheses.comparison import compare_models
-from neardist.hypotheses.model import Hypothesis, as_model, for_data, is_exchangeable
+from neardist.hypotheses.model import Hypothesis, Model, as_model, for_data, is_exchangeable
 from neardist.hypotheses.steps import chain_steps
-from neardist.simulation.runner import Workers
+from neardist.hypotheses.structures.classical import Unstructured
+from neardist.inference.nonnormal.kurtosis import kurtosis_doubts
+from neardist.simulation.runner import Simulating, Workers
 from .analysis import Analysis, Convention
 from .monte_carlo import simulated_test
 from .result import LRTResult, Outcome, conclude
+from .robust import is_of_means, robust_test
 from .statistic import statistic
 
-METHODS = ("exact", "monte-carlo", *APPROXIMATIONS)
+METHODS = ("exact", "monte-carlo", "robust", *APPROXIMATIONS)
 
 
 class Method(TypedDict, total=False):
@@ -65,14 +68,16 @@ def lrt(
         columns: The variables, by name or number. By default, all numeric columns.
         method: ``"exact"``, ``"near-exact"``, ``"monte-carlo"``, ``"chi2"`` (Wilks),
             ``"bartlett"`` (scaled chi-square), ``"box"`` (second order) or ``"f"`` (Box's F).
-            A structure without an exact law takes ``"monte-carlo"`` or ``"chi2"``.
+            ``"robust"`` holds its level on data that are not normal, and for means on groups with
+            unequal covariance matrices. A structure without an exact law takes
+            ``"monte-carlo"`` or ``"chi2"``.
         modified: Whether each sample size in the likelihood is replaced by its degrees of freedom
             under the alternative (Bartlett's unbiased form).
         nan_policy: ``"raise"``, or ``"omit"`` to drop and count incomplete rows.
         chain: Nested models between the two hypotheses, at which `LRTResult.steps` splits.
-        replicates: For ``"monte-carlo"``, the number of simulated samples.
-        rng: For ``"monte-carlo"``, a seed or a NumPy generator.
-        workers: For ``"monte-carlo"``, a number of threads or a `concurrent.futures.Executor`.
+        replicates: For a simulation, the number of simulated samples.
+        rng: For a simulation, a seed or a NumPy generator.
+        workers: For a simulation, a number of threads or a `concurrent.futures.Executor`.
         **long: For long data, the columns `subject`, `within` and `value`. Each level of `within`
             becomes a variable, for each of the measures in `value`, and `columns` picks and orders
             the levels. With ``average=True``, several rows for one subject and level are averaged.
@@ -113,7 +118,9 @@ def named_test(
     ordered = options["chain"] is not None or not all(map(is_exchangeable, models))
     samples = summarize(select(data, take_choice(options, order_matters=ordered)))
     null, *wider = (for_data(model, samples.columns, samples.labels) for model in models)
-    alternative = wider[0] if wider else None
+    alternative = wider[0] if wider else Model(Unstructured(), pooled=False)
+    if method == "robust" and is_of_means(null, alternative):  # which then needs no pooling
+        null, alternative = (Model(m.covariance, mean=m.mean) for m in (null, alternative))
     shape = samples.sizes, samples.p
     comparison = compare_models(null, alternative, *shape, options["modified"], samples.field)
     if samples.absorbed and not options["modified"]:
@@ -125,9 +132,14 @@ def named_test(
         chain = chain_steps(
             comparison, [for_data(m, samples.columns, samples.labels) for m in links]
         )
-    analysis = Analysis(comparison, samples, convention, chain)
     value = statistic(comparison, samples)
+    how = Simulating(options["replicates"], options["rng"], options["workers"])
+    notes = samples.notes
+    if method != "robust" and comparison.covariance_df:
+        notes += kurtosis_doubts(samples, comparison.alternative.pooled, comparison.covariance_df)
+    analysis = Analysis(comparison, replace(samples, notes=notes, source=None), convention, chain)
+    if method == "robust":
+        return robust_test(kind, analysis, value, samples, how)
     if method != "monte-carlo":
         return conclude(kind, analysis, value, method, comparison.law(method))
-    how = options["replicates"], options["rng"], options["workers"]
     return simulated_test(kind, analysis, value, *how)

@@ -1,6 +1,7 @@
 """`Fitted`: a model matrix, observations, and their least squares."""
 
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Self
 
 import numpy as np
@@ -10,12 +11,13 @@ from neardist._checks import whole_number
 from neardist._linalg import column_lengths
 from neardist._text import listing
 from neardist._types import Array
+from neardist.data.rows import SAMPLED_GROUPS, Rows, stride
 from neardist.data.samples import Samples
 from neardist.data.scatter import Scatter
 from neardist.errors import InputError
 from neardist.inference.listing import Record
 from .design import INTERCEPT, ModelMatrix
-from .least_squares import LeastSquares, scatter_of_rows
+from .least_squares import LeastSquares, independent_columns, scatter_of_rows
 from .observations import Observations
 
 
@@ -59,8 +61,8 @@ class Fitted:
                 cause = f"is aliased with other terms, because the cell {cell} is empty"
             raise InputError(f"The term {term} {cause}, so it cannot be tested. Leave it out.")
 
-    def effect(self, term: str, kind: int) -> Array:
-        """A root of a term's H, after all other terms (type 3) or those that lack it (type 2)."""
+    def directions(self, term: str, kind: int) -> Array:
+        """What a term adds after all other terms (type 3) or those that lack it (type 2)."""
         terms, owners = self.matrix.terms, self.matrix.owners
         own = [j for j, owner in enumerate(owners) if owner == term]
         given = [
@@ -97,15 +99,35 @@ class Fitted:
         scatter = Scatter(squares.error, squares.df_error + 1, None, squares.noise)
         note = f"The data are the residuals of {self.formula}, on {squares.df_error:,} df."
         notes = (*found.notes, note)
-        return Samples(
-            (scatter,), None, found.names, found.omitted, notes, absorbed=(squares.rank - 1,)
-        )
+        samples = Samples((scatter,), None, found.names, found.omitted, notes)
+        source = partial(self._rows, [np.arange(len(found.responses))])
+        return replace(samples, absorbed=(squares.rank - 1,), source=source)
+
+    def _rows(self, cells: list[Array], whole: bool) -> Rows:
+        """The residuals at these observations, each as often as its frequency says."""
+        groups, designs, origins, weights = [], [], [], self.found.weights
+        for rows in cells if whole else cells[:SAMPLED_GROUPS]:
+            count = len(rows) if weights is None else int(weights[rows].sum())
+            whole_number("the number of rows to hold", count if whole else 0, 0, _limits.REPLICATES)
+            places = np.arange(0, count, 1 if whole else stride(count, len(cells)))
+            if weights is not None:
+                places = np.searchsorted(np.cumsum(weights[rows]), places, side="right")
+            design = self.matrix.rows(rows[places], len(places))
+            groups.append(self.residuals(rows[places]))
+            designs.append(np.linalg.qr(design[:, independent_columns(design)])[0])
+            origins.append(self.found.origins[rows[places]])
+        return Rows(tuple(groups), tuple(designs), tuple(origins))
+
+    def cells(self) -> tuple[list[Array], list[str]]:
+        """The observations in each cell of the factors, and the cells' labels."""
+        codes, labels = self.matrix.cells(list(self.matrix.factors), len(self.found.responses))
+        whole_number("the number of cells", len(labels), 1, _limits.GROUPS)
+        ends = np.cumsum(np.bincount(codes))
+        return np.split(np.argsort(codes, kind="stable"), ends[:-1]), labels
 
     def by_cell(self) -> Samples[Scatter]:
         """The residuals of the model fitted in each cell of its factors, which are independent."""
-        codes, labels = self.matrix.cells(list(self.matrix.factors), len(self.found.responses))
-        whole_number("the number of cells", len(labels), 1, _limits.GROUPS)
-        cells = np.split(np.argsort(codes, kind="stable"), np.cumsum(np.bincount(codes))[:-1])
+        cells, labels = self.cells()
         width = len(self.matrix.names)
         fits = [
             LeastSquares.of(scatter_of_rows(self.matrix, self.found, rows), width) for rows in cells
@@ -117,4 +139,5 @@ class Fitted:
             labels=tuple(labels) if self.matrix.factors else None,
             notes=(*self.found.notes, note),
             absorbed=tuple(fit.rank - 1 for fit in fits),
+            source=partial(self._rows, cells),
         )

@@ -23,7 +23,7 @@ from neardist.inference.listing import Listing, Record, probability_fields
 from .fitted import Fitted
 from .least_squares import independent_columns
 from .table import terms_of
-from .term import Claim, Term, claim_of, log_f_pvalue, univariate_of
+from .term import Claim, Manner, Term, claim_of, log_f_pvalue, univariate_of
 
 _MOST_PAIRS = 10_000
 
@@ -39,7 +39,7 @@ class Mean(NamedTuple):
 def response_tests(fitted: Fitted, kind: int) -> Listing:
     """Each measure by itself."""
     rows, measures = [], fitted.found.measures
-    for name, term in terms_of(fitted, kind, None).items():
+    for name, term in terms_of(fitted, kind, Manner()).items():
         claim = claim_of(term)
         for j, measure in enumerate(measures):
             own = Term(
@@ -124,8 +124,10 @@ def pairwise_tests(fitted: Fitted, factor: Columns, by: Columns) -> Listing:
     squares, rows, logs = fitted.squares, [], []
     pairs, notes = _estimable(fitted, _differences(fitted, factor, by))
     for labels, row, columns in pairs:
-        effect = row @ squares.coefficients / np.linalg.norm(squares.spread(row))
-        term = Term("", Claim(fitted, effect, columns, ""))
+        size = np.linalg.norm(spread := squares.spread(row))
+        term = Term(
+            "", Claim(fitted, spread / size, row @ squares.coefficients / size, columns, "")
+        )
         root, df2 = float(term.roots[0]), term.df_error - term.p + 1
         logs.append(log_f_pvalue(root, term.p, df2))
         figures = {"t2": root * term.df_error, "f": root * df2 / term.p, "df1": term.p, "df2": df2}

@@ -43,8 +43,10 @@ def general_claim(
     lengths = column_lengths(right)
     shift = given[np.ix_(kept_rows, kept_columns)] / lengths @ np.linalg.pinv(right / lengths)
     deviations = left @ squares.coefficients - shift
-    effect = whiten(deviations.T, householder_root(squares.spread(left).T)).T
-    return Claim(fitted, effect, right, "L B M = C")
+    spread = squares.spread(left).T
+    upper = householder_root(spread)
+    effect, directions = (whiten(matrix, upper).T for matrix in (deviations.T, spread))
+    return Claim(fitted, directions, effect, right, "L B M = C")
 
 
 def finite_real(name: str, value: object) -> Array:

@@ -87,13 +87,18 @@ class LeastSquares:
         return _solved(self.root[: self.rank, : self.rank], self.root[: self.rank, self.rank :])
 
     def extra(self, columns: Sequence[int], given: Sequence[int]) -> Array:
-        """A root of the sums of squares that these columns of X add to those, a row per degree."""
+        """What these columns of X add to those, as orthonormal directions for `effect`."""
         design = self.root[: self.rank, : self.rank] @ self.dependence[:, [*given, *columns]]
         kept = independent_columns(design) if self.rank < self.dependence.shape[1] else None
         before = len(given) if kept is None else sum(j < len(given) for j in kept)
         design = design if kept is None else design[:, kept]
-        root = householder_root(np.hstack([design, self.root[: self.rank, self.rank :]]))
+        root = householder_root(np.hstack([design, np.eye(self.rank)]))
         return root[before : design.shape[1], design.shape[1] :]
+
+    def effect(self, directions: Array) -> Array:
+        """A root of H, with a row for each degree of freedom."""
+        root: Array = directions @ self.root[: self.rank, self.rank :]
+        return root
 
     def estimable(self, rows: Array) -> Array:
         """Combinations of the coefficients, restated on the kept ones."""

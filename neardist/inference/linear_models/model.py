@@ -6,10 +6,10 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import ArrayLike
 
-from neardist._checks import as_list, one_of, probability, real_array
+from neardist._checks import as_list, generator, one_of, probability, real_array
 from neardist._records import Displayed
 from neardist._text import listing
-from neardist._types import Array, Columns, Matrix, Within
+from neardist._types import Array, Columns, Matrix, Seed, Within
 from neardist.data.alignment import aligned_to
 from neardist.data.containers import unpacked
 from neardist.data.frames import Frame, is_frame
@@ -20,6 +20,7 @@ from neardist.data.scatter import Scatter
 from neardist.errors import InputError
 from neardist.hypotheses.structures.structure import Structure, checked_structure
 from neardist.inference.listing import Listing
+from neardist.simulation.runner import Simulating, Workers
 from .design import ModelMatrix
 from .fitted import Fitted
 from .follow_up import mean_intervals, pairwise_tests, response_tests, simultaneous_intervals
@@ -27,7 +28,7 @@ from .formula import Formula, parse_formula
 from .general import general_claim
 from .observations import FormulaTable, checked_weights, read_rows
 from .table import AnovaTable, anova_table, require_a_test
-from .term import Term
+from .term import Manner, Term
 from .within import of_long, of_wide
 
 
@@ -79,15 +80,28 @@ class LinearModel(Displayed, Regression):
         """What was assumed of the data."""
         return self._fitted.found.notes
 
-    def anova(self, type: int | str = 3, *, covariance: Structure | None = None) -> AnovaTable:
+    def anova(
+        self,
+        type: int | str = 3,
+        *,
+        covariance: Structure | None = None,
+        method: str = "exact",
+        replicates: int = 9_999,
+        rng: Seed = None,
+        workers: Workers = 1,
+    ) -> AnovaTable:
         """Test each term.
 
         Args:
             type: 3 tests a term after all others; 2 after all that do not contain it.
             covariance: A structure of the responses' covariance matrix. Each term then has its
                 likelihood ratio test under it, which may need fewer rows than variables.
+            method: With ``"robust"``, each term of a model of factors also has its `robust` test,
+                which lets the cells' covariance matrices differ.
+            replicates: As for `lrt`, and so are `rng` and `workers`.
         """
-        return anova_table(self._fitted, _checked_type(type), self._structure(covariance))
+        manner = self._manner(covariance, method, Simulating(replicates, rng, workers))
+        return anova_table(self._fitted, _checked_type(type), manner)
 
     def test(
         self,
@@ -96,6 +110,10 @@ class LinearModel(Displayed, Regression):
         C: ArrayLike = 0,
         *,
         covariance: Structure | None = None,
+        method: str = "exact",
+        replicates: int = 9_999,
+        rng: Seed = None,
+        workers: Workers = 1,
     ) -> Term:
         """Test that L B M = C.
 
@@ -103,10 +121,11 @@ class LinearModel(Displayed, Regression):
             L: A row for each combination of the coefficients; or the names of some of them.
             M: A column for each combination of the responses. By default, each by itself.
             C: A matrix, or what broadcasts to one.
-            covariance: As for `anova`.
+            covariance: As for `anova`, and so are the keywords after it.
         """
         claim = general_claim(self._fitted, L, M, C)
-        term = Term("L B M = C", replace(claim, covariance=self._structure(covariance)))
+        manner = self._manner(covariance, method, Simulating(replicates, rng, workers))
+        term = Term("L B M = C", claim.under(manner))
         require_a_test([term])
         return term
 
@@ -138,10 +157,19 @@ class LinearModel(Displayed, Regression):
             self._fitted, factor, by, probability("confidence", confidence)
         )
 
-    def _structure(self, covariance: Structure | None) -> Structure | None:
-        return (
+    def _manner(self, covariance: Structure | None, method: str, how: Simulating) -> Manner:
+        given = (
             self._covariance if covariance is None else checked_structure("covariance", covariance)
         )
+        if one_of("method", method, ("exact", "robust")) == "exact":
+            return Manner(given)
+        matrix = self._fitted.matrix
+        if given is not None or len(matrix.factors) < len(matrix.variables):
+            raise InputError(
+                "method='robust' gives each cell its own free covariance matrix, so it takes a "
+                "model of factors only, and no covariance=."
+            )
+        return Manner(None, Simulating(how.replicates, generator(how.rng), how.workers))
 
     def _residual_samples(self, by_cell: bool) -> tuple[Samples[Scatter], Factors]:
         found = self._fitted.found

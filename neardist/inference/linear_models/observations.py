@@ -51,6 +51,7 @@ class Observations:
     within: dict[str, tuple[str, ...]]  # the levels of each within factor
     predictors: dict[str, Variable]
     weights: Array | None
+    origins: Array  # the number of each row, or the name of each subject
     omitted: int
     notes: tuple[str, ...]
 
@@ -144,6 +145,7 @@ def read_rows(
         within={},
         predictors=predictors,
         weights=None if weights is None else weights[rows],
+        origins=rows,
         omitted=int(np.count_nonzero(~complete)),
         notes=tuple(_doubts(formula, predictors)),
     )

@@ -12,6 +12,7 @@ from neardist._types import Array
 from neardist.data.samples import Samples
 from neardist.data.scatter import Scatter
 from neardist.errors import InputError
+from neardist.hypotheses.means import Means
 from neardist.hypotheses.model import Model
 from neardist.hypotheses.structures.structure import Structure
 from neardist.inference.likelihood_ratio.lrt import lrt
@@ -27,9 +28,8 @@ def structured_test(
     first, *others = contrasts @ effect / roots
     single = [Scatter(np.zeros((1, p)), 1, mean, error.noise) for mean in others]
     groups = Samples((replace(error, mean=first), *single), columns=residuals.columns)
-    if basis.shape[1] < p:
-        raise InputError("A structure cannot yet be given for combinations of the responses.")
+    means = "equal" if basis.shape[1] == p else Means(np.diff(np.eye(q + 1), axis=0), basis)
     try:
-        return lrt(groups, Model(covariance, mean="equal"), covariance)
+        return lrt(groups, Model(covariance, mean=means), covariance)
     except InputError as cause:
         raise InputError(f"Under the structure {covariance!r}: {cause}") from None

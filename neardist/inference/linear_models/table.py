@@ -10,12 +10,11 @@ from neardist._records import Displayed
 from neardist._text import listing
 from neardist._types import Json
 from neardist.errors import InputError
-from neardist.hypotheses.structures.structure import Structure
 from neardist.inference.listing import frame_of
 from neardist.inference.result import plain
 from .design import INTERCEPT
 from .fitted import Fitted
-from .term import Claim, Term, claim_of, rows_of_term, univariate_of
+from .term import Claim, Manner, Term, claim_of, rows_of_term, univariate_of
 from .within import within_bases
 
 if TYPE_CHECKING:
@@ -65,29 +64,31 @@ def fit_of(table: AnovaTable) -> Fitted:
     return claim_of(next(iter(table.values()))).fitted
 
 
-def anova_table(fitted: Fitted, kind: int, covariance: Structure | None) -> AnovaTable:
-    terms = terms_of(fitted, kind, covariance)
+def anova_table(fitted: Fitted, kind: int, manner: Manner) -> AnovaTable:
+    terms = terms_of(fitted, kind, manner)
     require_a_test(terms.values())
     return AnovaTable(kind, (*fitted.found.notes, *_remarks(fitted, kind)), terms)
 
 
-def terms_of(fitted: Fitted, kind: int, covariance: Structure | None) -> dict[str, Term]:
+def terms_of(fitted: Fitted, kind: int, manner: Manner) -> dict[str, Term]:
     """Each between term, crossed with each within term."""
     if kind == 3:
         fitted.require_full_cells()
     found, terms = fitted.found, {}
-    effects = {name: fitted.effect(name, kind) for name in fitted.matrix.terms}
+    added = {name: fitted.directions(name, kind) for name in fitted.matrix.terms}
     one_measure = bool(found.within) and len(found.measures) == 1
     for within, basis in within_bases(found).items():
-        for between, effect in effects.items():
+        for between, directions in added.items():
             name = ":".join(part for part in (between, within) if part not in ("", INTERCEPT))
-            if not name and (found.within or len(effects) > 1):
+            if not name and (found.within or len(added) > 1):
                 continue  # that the grand mean is 0 is seldom a question
-            if not len(effect):
+            if not len(directions):
                 raise InputError(f"The term {between} is aliased with others. Leave one out.")
             name = name or INTERCEPT
             words = f"there is no effect of {name} (type {'I' * kind})"
-            terms[name] = Term(name, Claim(fitted, effect, basis, words, one_measure, covariance))
+            effect = fitted.squares.effect(directions)
+            claim = Claim(fitted, directions, effect, basis, words, one_measure)
+            terms[name] = Term(name, claim.under(manner))
     return terms
 
 
@@ -96,7 +97,7 @@ def require_a_test(terms: Collection[Term]) -> None:
     errors = []
     for term in terms:
         try:
-            if univariate_of(term) or term.wilks:
+            if term.robust or univariate_of(term) or term.wilks:
                 return
         except InputError as error:
             errors.append(error)

@@ -2,9 +2,9 @@
 
 import math
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
@@ -24,9 +24,11 @@ from neardist.inference.four_tests import (
     rows_of_tests,
 )
 from neardist.inference.listing import Record, frame_of, probability_fields
+from neardist.inference.nonnormal.wald import wald_test
 from neardist.inference.repeated_measures.contrasts import Epsilons, contrasts_of, epsilons_of
 from neardist.inference.repeated_measures.mauchly import MauchlyResult, sphericity_of
 from neardist.inference.result import Result, from_log, plain
+from neardist.simulation.runner import Simulating
 from .fitted import Fitted
 from .structured import structured_test
 
@@ -66,16 +68,44 @@ def log_f_pvalue(ratio: float, df1: float, df2: float) -> float:
     return log_beta_tail(df1 / 2, df2 / 2, math.log1p(ratio))
 
 
+class Manner(NamedTuple):
+    """What is assumed of the covariance matrices: a structure, nothing, or that they are equal."""
+
+    covariance: Structure | None = None
+    robust: Simulating | None = None
+
+
 @dataclass(frozen=True, eq=False)
 class Claim:
     """What is tested, and on which fit."""
 
     fitted: Fitted
+    directions: Array  # the hypothesis, as orthonormal rows in the space of the model's columns
     effect: Array  # a root of H for all responses, with a row per degree of freedom
     basis: Array  # M, with independent columns
     words: str
     is_within: bool = False  # whether `basis` holds the contrasts of one measure, or its average
     covariance: Structure | None = None
+    robust: Result | str | None = None  # Wald's test, or why there is none
+
+    def under(self, manner: Manner) -> "Claim":
+        if manner.robust is None:
+            return replace(self, covariance=manner.covariance)
+        try:
+            return replace(self, robust=self._wald(manner.robust))
+        except InputError as error:
+            return replace(self, robust=str(error))
+
+    def _wald(self, how: Simulating) -> Result:
+        fitted, cells, q = self.fitted, self.fitted.by_cell(), len(self.effect)
+        firsts = np.array([rows[0] for rows in fitted.cells()[0]])
+        design = fitted.matrix.rows(firsts, len(firsts))[:, fitted.squares.kept]
+        # The effect is a combination of the cells' means, with these weights times their sizes.
+        weights = fitted.squares.spread(design) @ self.directions.T
+        free = np.linalg.qr(weights * np.array(cells.sizes)[:, None], mode="complete")[0][:, q:]
+        wald, fields = wald_test(cells, weights @ self.effect, free, self.basis, how)
+        fields |= fitted.about | {"hypothesis": self.words, "df": q * self.basis.shape[1]}
+        return Result(name="Wald's test", statistic=wald, method="robust", **fields)
 
     @property
     def error(self) -> Array:
@@ -167,6 +197,13 @@ class Term(FourTests, Displayed, Immutable):
         return None
 
     @property
+    def robust(self) -> Result | None:
+        """With ``method="robust"``, Wald's test, which lets the cells' covariances differ."""
+        if isinstance(self._claim.robust, str):
+            raise InputError(self._claim.robust)
+        return self._claim.robust
+
+    @property
     def _about(self) -> Record:
         return self._claim.fitted.about | {"hypothesis": self._claim.words}
 
@@ -200,6 +237,7 @@ class Term(FourTests, Displayed, Immutable):
             "univariate": univariate_of(self),
             "mauchly": self.mauchly,
         }
+        content["robust"] = robust_of(self)
         return {name: plain(value) for name, value in content.items()}
 
     def to_frame(self) -> "pl.DataFrame":
@@ -218,9 +256,20 @@ def univariate_of(term: Term) -> UnivariateResult | None:
     return None
 
 
+def robust_of(term: Term) -> Result | None:
+    """None, too, where a cell is too small for it."""
+    with suppress(InputError):
+        return term.robust
+    return None
+
+
 def rows_of_term(term: Term) -> list[Record]:
     """A row for each of its tests."""
     rows = rows_of_tests(term)
+    if (wald := robust_of(term)) is not None:
+        rows.append(
+            {"test": "robust", "statistic": wald.statistic, **probability_fields(wald.log_pvalue)}
+        )
     if (test := univariate_of(term)) is not None:
         ratio = float(test.statistic) * test.f_df[0] / test.f_df[1]
         for name in ("sphericity", "greenhouse_geisser", "huynh_feldt")[: 3 if term.p > 1 else 1]:

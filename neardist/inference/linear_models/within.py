@@ -88,6 +88,7 @@ def of_long(
         within=cells.levels,
         predictors={name: of_subjects(variable) for name, variable in found.predictors.items()},
         weights=None if weights is None else of_subjects(Variable("The weight", weights)).values,
+        origins=np.array(cells.people, dtype=object)[complete],
         omitted=int(np.count_nonzero(~complete)),
         notes=(*found.notes, *cells.notes),
     )

@@ -13,6 +13,7 @@ from neardist._linalg import column_lengths, gram
 from neardist._text import listing
 from neardist._types import Array, Matrix, Values
 from neardist.data.repeated import Factors
+from neardist.data.rows import transformed
 from neardist.data.samples import Samples
 from neardist.data.scatter import Scatter
 from neardist.errors import InputError
@@ -89,7 +90,7 @@ def contrasts_of(samples: Samples[Scatter], basis: Array) -> Samples[Scatter]:
     sizes = np.abs(basis)
     groups = tuple(Scatter(g.root @ basis, g.nobs, None, g.noise @ sizes) for g in samples.groups)
     names = tuple(f"contrast {j + 1}" for j in range(basis.shape[1]))
-    return replace(samples, groups=groups, columns=names)
+    return replace(samples, groups=groups, columns=names, source=transformed(samples.source, basis))
 
 
 def _pooled(contrasts: Samples[Scatter]) -> tuple[Array, Array, int]:

@@ -250,7 +250,7 @@ def _trivial(contrasts: Samples[Scatter], named: Convention, options: Options) -
     note = "With two levels there is one contrast, and sphericity always holds."
     model, sizes = resolve(Model(Unstructured()), 1, 1, "real"), contrasts.sizes
     weights = model.residual_df(sizes) if options["modified"] else sizes
-    samples = replace(contrasts, notes=(*contrasts.notes, note))
+    samples = replace(contrasts, notes=(*contrasts.notes, note), source=None)
     analysis = Analysis(Comparison(model, model, sizes, weights), samples, named, [])
     method = one_of("method", options["method"], METHODS)
     return conclude(MauchlyResult, analysis, np.zeros(samples.stack), method, None)
