@@ -50,20 +50,24 @@ def triangular_root(root: Array) -> Array:
 
     It has min(rows, columns) rows. A zero on its diagonal marks a dependent column.
     """
-    rows, columns = root.shape[-2:]
-    if rows >= columns:
+    if root.shape[-2] >= root.shape[-1]:
         with np.errstate(over="ignore", under="ignore", invalid="ignore"):
             squares = gram(root)
-        variances = diagonal(squares)
-        if variances.min() > 1e-280 and variances.max() < 1e280:
-            try:
-                upper = adjoint(np.linalg.cholesky(squares))
-            except np.linalg.LinAlgError:
-                pass
-            else:
-                if (diagonal(upper) ** 2 / variances).min() > _SAFE_PIVOT**2:
-                    return upper
+        if (upper := safe_cholesky(squares)) is not None:
+            return upper
     return householder_root(root)
+
+
+def safe_cholesky(squares: Array) -> Array | None:
+    """The triangular root of sums of squares, if those have kept its digits."""
+    variances = diagonal(squares)
+    if not (variances.min() > 1e-280 and variances.max() < 1e280):
+        return None
+    try:
+        upper = adjoint(np.linalg.cholesky(squares))
+    except np.linalg.LinAlgError:
+        return None
+    return upper if (diagonal(upper) ** 2 / variances).min() > _SAFE_PIVOT**2 else None
 
 
 def householder_root(root: Array) -> Array:

@@ -112,7 +112,7 @@ def manova(source: Source, how: Likelihood, output: Illustrated) -> None:
     \b
     Example: neardist manova iris.csv --by species
     """
-    report_lrt(output, nd.manova(_groups(source, None), **how.keywords()))
+    report_lrt(output, nd.manova(_groups(source, None, how.needs_rows), **how.keywords()))
 
 
 def hotelling(
@@ -140,7 +140,7 @@ def hotelling(
     if paired:
         report_lrt(output, _paired(source, vector, how.keywords()))
     else:
-        report_lrt(output, nd.hotelling(source.summaries(), vector, **how.keywords()))
+        report_lrt(output, nd.hotelling(source.summaries(how.needs_rows), vector, **how.keywords()))
 
 
 def _paired(source: Source, mean: Array | None, keywords: dict[str, Json]) -> nd.LRTResult:

@@ -6,6 +6,7 @@ from typing import NamedTuple, TypeAlias
 import numpy as np
 
 from neardist._types import Array
+from neardist.errors import InputError
 
 SAMPLED_ROWS = 2000  # in all, for a look at the tails
 SAMPLED_GROUPS = 50
@@ -82,6 +83,7 @@ class Sieve:
             )
 
     def source(self, whole: bool) -> Rows:
-        assert not whole, "A caller that needs all rows must hold them."
+        if whole:
+            raise InputError("This needs all rows, and the file was only summarised.")
         samples, count = self._kept.values(), len(self._kept)
         return Rows(tuple(kept[:: stride(seen, count) // stride(seen)] for kept, seen in samples))

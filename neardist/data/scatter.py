@@ -6,7 +6,7 @@ from typing import Self
 
 import numpy as np
 
-from neardist._linalg import EPSILON, column_lengths, triangular_root
+from neardist._linalg import EPSILON, column_lengths, diagonal, gram, safe_cholesky, triangular_root
 from neardist._types import Array, Values
 
 # What counts as no variation at all. Files keep about 15 digits, so a value is uncertain by
@@ -14,6 +14,7 @@ from neardist._types import Array, Values
 # formula, not of a measurement.
 _STORED = 1e-14
 _RESIDUAL = 1e-9
+_BLOCK = 2**15  # numbers that stay in the processor's cache
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,6 +32,9 @@ class Scatter:
     ) -> Self:
         """From checked rows, whose numbers have this relative spacing."""
         nobs = rows.shape[-2] if frequencies is None else int(frequencies.sum())
+        is_long = frequencies is None and rows.ndim == 2 and rows.size > 16 * _BLOCK
+        if is_long and (found := _in_one_pass(rows)) is not None:
+            return cls(found[1], nobs, found[0], rounding_noise(*found, nobs, resolution))
         shares = np.full(nobs, 1 / nobs) if frequencies is None else frequencies / nobs
         centred = rows - rows[..., :1, :]  # exact for data far from zero, and for constants
         shift = shares @ centred
@@ -55,6 +59,26 @@ class Scatter:
         """Some of the variables."""
         mean = None if self.mean is None else self.mean[..., indices]
         return Scatter(self.root[..., indices], self.nobs, mean, self.noise[..., indices])
+
+
+def _in_one_pass(rows: Array) -> tuple[Array, Array] | None:
+    """The mean and the root, without a copy of the rows; None unless they are well conditioned."""
+    nobs, p = rows.shape
+    size = max(_BLOCK // p, 4 * p)
+    sample = rows[:: max(1, nobs // 1000)]
+    origin = sample[0] + (sample - sample[0]).mean(axis=0)
+    squares, total = np.zeros((p, p), rows.dtype), np.zeros(p, rows.dtype)
+    with np.errstate(all="ignore"):
+        for start in range(0, nobs, size):
+            block = rows[start : start + size] - origin
+            squares += gram(block)
+            total += np.ones(len(block)) @ block
+        between = np.outer(total.conj(), total / nobs)
+        # The origin must lie so near the mean that the correction cancels nothing.
+        if not (100 * diagonal(between) <= diagonal(squares)).all():
+            return None
+    root = safe_cholesky(squares - between)
+    return None if root is None else (origin + total / nobs, root)
 
 
 def rounding_noise(mean: Array, root: Array, nobs: int, resolution: Values) -> Array:

@@ -118,3 +118,21 @@ def test_a_summary_keeps_names_and_shares_nothing_with_its_input():
         nd.sphericity(X[:, [2, 0]]).statistic,
         1e-12,
     )
+
+
+@pytest.mark.parametrize("kind", ["plain", "far", "sorted", "collinear", "complex", "tiny"])
+def test_long_arrays_keep_their_digits(kind):
+    rng = np.random.default_rng(0)
+    rows = rng.integers(2000, size=(200_000, 3)).astype(float)
+    if kind == "sorted":
+        rows = np.sort(rows, axis=0) * [1, 0, 0] + rows * [0, 1, 1]
+    elif kind == "collinear":
+        rows[:, 2] += 2**20 * rows[:, 0]
+    elif kind == "complex":
+        rows = rows + 1j * rows[::-1]
+    given = {"far": rows + 2.0**40, "tiny": rows * 2.0**-600}.get(kind, rows)
+    pieces = [nd.Summary.from_data(part) for part in np.array_split(rows, 4)]
+    whole = pieces[0].merge(pieces[1]).merge(pieces[2].merge(pieces[3]))
+    close(nd.independence(given).statistic, nd.independence(whole).statistic, 1e-9)
+    if kind in ("plain", "complex"):
+        close(nd.Summary.from_data(given).mean, whole.mean, 1e-11)
