@@ -28,6 +28,7 @@ nav:
       - data.md
       - hypotheses.md
       - distributions.md
+      - roots.md
       - simulation.md
       - linear-models.md
       - patterns.md
@@ -44,6 +45,7 @@ nav:
       - api.md
   - Validation:
       - validation/accuracy.md
+      - validation/roots.md
       - validation/calibration.md
       - validation/benchmark.md
       - validation/near-exact.md

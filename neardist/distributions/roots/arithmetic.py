@@ -71,4 +71,5 @@ def doubles(x: Number) -> Array:
 
 
 def to_precise(ctx: Context, value: Number) -> Precise:
-    return ctx.mpf(str(value) if isinstance(value, Decimal) else float(value))
+    is_long = isinstance(value, Decimal) and value.is_finite()
+    return ctx.mpf(str(value) if is_long else float(value))

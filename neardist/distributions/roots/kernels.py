@@ -77,6 +77,10 @@ class RootKernel(Kernel):
             point = self.point(ctx, x, digits + 2)
             tail, rest = point.sf if upper else point.cdf, 1 - x / end
             step = ctx.log(tail / q) * tail / (x * rest * point.pdf)
+            if ctx.isinf(point.pdf):  # step off the kink
+                step = ctx.sign(tail - q) * ctx.mpf(10) ** -digits
+                if abs(tail / q - 1) < ctx.mpf(10) ** -(digits + 1):
+                    return x
             growth = ctx.exp(step if upper else -step)
             change = growth / (rest + growth * x / end)
             x *= change

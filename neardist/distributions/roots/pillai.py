@@ -38,6 +38,11 @@ def kink_exponent(ensemble: Ensemble, k: int) -> Fraction:
     return (s - k) * (a + g * (s - k - 1)) + k * (b + g * (k - 1)) - 1
 
 
+def blow_up(ensemble: Ensemble) -> float:
+    """-e_1 if that is positive, as it can be for two roots and fractional degrees of freedom."""
+    return float(max(0, -kink_exponent(ensemble, 1))) if ensemble.s == 2 else 0.0
+
+
 class PillaiSystem(System):
     """The system above. Its kinks are at x = 1, ..., s - 1."""
 
@@ -49,6 +54,7 @@ class PillaiSystem(System):
         self.end_rates = self.v, -self.w
         whole = arithmetic.array(np.arange(1.0, self.s))
         self.kinks = self.coordinate(whole)[0]
+        self.blow_up = blow_up(ensemble)
         self._spread = math.sqrt(1 / self.v + 1 / self.w)
         near = [kink for kink in self.kinks if abs(kink) < self._spread / 2]
         self.centre = min(near, key=abs) if near else arithmetic.number(0)
@@ -95,7 +101,8 @@ class PillaiSystem(System):
                 continue
             # A polynomial misses |x|^e on [0, h] by about (e h / nodes^2)^e.
             resolution = (1.5 * digits) ** 2 / max(exponent, 1)
-            least = resolution * 10.0 ** (-digits / (exponent + 1))  # for the probability
+            # The last panel conserves its probability, which is at worst misplaced by its width.
+            least = resolution * 10.0 ** (-digits / max(exponent + 1, 1))
             for_density = resolution * 10.0 ** (-digits / exponent) if exponent > 0 else 0
             least = max(min(least, max(for_density, closest)), self.narrowest)
             place = int(np.searchsorted(edges, kink))

@@ -26,6 +26,7 @@ def quantiles(source: Source, log_q: Array, upper: bool) -> Array:
     x = np.clip(source.moved(np.full(len(log_q), source.centre), sign * distance), _LEAST, greatest)
     result, pending = np.empty(len(x)), np.arange(len(x))
     low, high = np.zeros(len(x)), np.full(len(x), source.end)
+    before = np.full(len(x), np.nan)
     for attempt in range(_STEPS):
         if not len(pending):
             return result
@@ -38,7 +39,10 @@ def quantiles(source: Source, log_q: Array, upper: bool) -> Array:
             elasticity = np.exp(logs.pdf + log_stretch - log_tail)
             step = sign * np.log(log_tail / target) * log_tail / elasticity
             new = source.moved(x, np.clip(step, -700, 700))
-            done = (np.abs(log_tail - target) < _CLOSE * np.maximum(1, -target / 1e3)) | (new == x)
+            excess = np.abs(log_tail - target) / np.maximum(1, -target / 1e3)
+            # Beside a kink Newton's method is only linear, and must go on until it stalls.
+            is_settled = (excess < before**1.7) | (excess > before / 2) | (excess < 1e-13)
+            done = ((excess < _CLOSE) & is_settled) | ((new == x) & (elasticity < np.inf))
             leap = np.where(is_low, 1, -1) * min(source.spread * 2.0**attempt, 700)
             is_bracketed = (low > 0) & (high < source.end)
             cautious = np.where(is_bracketed, np.sqrt(low) * np.sqrt(high), source.moved(x, leap))
@@ -48,6 +52,7 @@ def quantiles(source: Source, log_q: Array, upper: bool) -> Array:
         done |= (x <= low) | (x >= high)  # no double lies between the two
         result[pending[done]] = x[done]
         pending, x, low, high = pending[~done], x[~done], low[~done], high[~done]
+        before = excess[~done]
     raise AccuracyError(
         f"No x was found whose {'upper' if upper else 'lower'} tail is "
         f"exp({log_q[pending[0]]:.6g}); the search ended at x = {x[0]:.6g}."

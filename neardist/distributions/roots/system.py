@@ -32,11 +32,13 @@ class System(ABC):
     Attributes:
         centre: The edge of the mesh at which the lower tail hands over to the upper.
         kinks: Where the density is not analytic.
+        blow_up: The density grows like the distance from a kink to minus this power.
         end_rates: The limits of G' / G at both ends.
     """
 
     centre: Number
     kinks: Array
+    blow_up = 0.0
     end_rates: tuple[Number, Number]
 
     def __init__(self, ensemble: Ensemble, arithmetic: Arithmetic) -> None:

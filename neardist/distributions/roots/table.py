@@ -59,7 +59,11 @@ class Table:
         edges: Those of the panels, in u.
         added: The edges that the system did not propose.
         components: The y_k, by panel, component and node.
-        errors: For the density and the tail, by panel, the estimate of the relative error.
+        values: Y and W, by panel and node.
+        rough: For each of the two, by panel, the last coefficients over the least value.
+        noise: The relative rounding error of Y, by panel and node.
+        errors: For each of the two, by panel, the estimate of the relative error.
+        edge_errors: That of W at a panel's inner edge, where it flows out.
     """
 
     def __init__(self, system: System, aim: Aim, hints: Sequence[float] = ()) -> None:
@@ -78,14 +82,15 @@ class Table:
             distances = np.abs(doubles(self.edges[:-1, None] - system.kinks))
             at_kink = (distances + widths[:, None] < 2 * closest).any(axis=1)
             weight = np.where(at_kink, np.minimum(1, widths / USUAL_CLOSEST), 1)
-            rough = self.rough * [weight, np.ones_like(weight)]
+            rough = self.rough * [weight, weight if system.blow_up else np.ones_like(weight)]
             coarse = ~(rough <= self._allowed()).all(axis=0) & (widths > system.narrowest)
             coarse = self.worth_halving(coarse)
             size = self.components[0].size * system.s * (len(widths) + coarse.sum())
             if not coarse.any() or size > _MOST_VALUES:
                 break
             self.added += list((self.edges[:-1] + self.edges[1:])[coarse] / 2)
-        self.errors = self._estimate(rough[0])
+        self.edge_errors = self._passed_on(rough[0])
+        self.errors = self.edge_errors + self.rough
 
     def worth_halving(self, coarse: Array) -> Array:
         """Which of the coarse panels may gain from being halved."""
@@ -137,12 +142,16 @@ class Table:
         allowed: Array = np.maximum(aim, rounding)
         return allowed
 
-    def _estimate(self, passed_on: Array) -> Array:
-        """A panel's own error, the worst between it and the centre, and four times the rounding."""
-        inherited = np.empty_like(passed_on)
-        inherited[self.middle :] = np.maximum.accumulate(passed_on[self.middle :])
-        inherited[self.middle - 1 :: -1] = np.maximum.accumulate(passed_on[self.middle - 1 :: -1])
-        errors: Array = np.maximum(self.rough, inherited) + 4 * np.abs(self.noise).max(axis=1)
+    def _passed_on(self, rough: Array) -> Array:
+        """The worst error between a panel and the centre, and four times the rounding error."""
+        system, middle = self.system, self.middle
+        errors = np.empty_like(rough)
+        errors[middle:] = np.maximum.accumulate(rough[middle:])
+        errors[middle - 1 :: -1] = np.maximum.accumulate(rough[middle - 1 :: -1])
+        errors += 4 * np.abs(self.noise).max(axis=1)
+        if system.blow_up:  # rounding x - k then moves much probability, unseen by the refinement
+            narrowest = float(np.diff(self.edges).min())
+            errors += 10.0 ** -(system.arithmetic.digits or 16) * narrowest**-system.blow_up
         return errors
 
     def vouches_for(self, tolerance: float) -> bool:
@@ -150,7 +159,10 @@ class Table:
         return True
 
     def panel_of(self, u: Array) -> Array:
-        return np.searchsorted(self.edges[1:-1], u, side="right")
+        """An edge belongs to the panel on its outer side."""
+        inner = self.edges[1:-1]
+        below, above = np.searchsorted(inner, u, "left"), np.searchsorted(inner, u, "right")
+        return np.where(u < self.system.centre, below, above)
 
     def log_scale(self, u: Array) -> Array:
         """The log of G over the total."""

@@ -16,7 +16,7 @@ from neardist.errors import AccuracyError
 from .arithmetic import DOUBLE, Arithmetic, doubles
 from .ensemble import Ensemble
 from .hotelling_lawley import HotellingLawleySystem
-from .pillai import PillaiSystem, kink_exponent
+from .pillai import PillaiSystem, blow_up, kink_exponent
 from .source import Logs, Source, both_tails
 from .table import DOUBLE_DIGITS, Aim, Reading, Table
 from .takeover import TakeoverTable
@@ -104,6 +104,7 @@ class _Trace(Source):
             ensemble, digits = self.ensemble, aim.digits
             # Terms as large as the degrees of freedom cancel, and so does x - k near a kink.
             guard += 10 + round(1.5 * math.log10(1 + ensemble.v + ensemble.s * ensemble.b))
+            guard += math.ceil(digits * self._table.system.blow_up)
             arithmetic = Arithmetic(digits + guard - round(math.log10(aim.closest)))
             work = (1.5 * digits) ** 2 * ensemble.s * len(self._table.edges) * (digits + guard)
             if work > _MOST_WORK:
@@ -143,7 +144,7 @@ class Pillai(_Trace):
         with Arithmetic(20).active():
             gaps = doubles(np.abs(x[:, None] - np.array(sharp, dtype=x.dtype)))
         least = gaps[gaps > 0].min(initial=s) / s
-        if least > 0.01 or not density:
+        if least > 0.01 or not (density or blow_up(self.ensemble)):
             return Aim(digits)
         return Aim(digits, closest=10.0 ** (5 * math.floor(math.log10(least) / 5) - 1))
 
@@ -152,11 +153,12 @@ class Pillai(_Trace):
         assert isinstance(system, PillaiSystem)
         for k in {int(point) for point in x[x % 1 == 0]}:
             here = x == k
-            reading.density_error[here] = reading.tail_error[here]
+            u, log_stretch = system.coordinate(x[here])
+            error = table.edge_errors[table.panel_of(u)]
+            reading.density_error[here] = reading.tail_error[here] = error
             if kink_exponent(self.ensemble, k) <= 0:
                 reading.log_density[here] = system.arithmetic.array(np.array([np.inf]))
                 continue
-            u, log_stretch = system.coordinate(x[here])
             panel = np.searchsorted(table.edges, system.kinks[k - 1])
             settled = system.settled_at_kink(k, table.components[panel] @ table.rule.ends[0])
             log_density = system.arithmetic.log(settled) + table.log_scale(u)

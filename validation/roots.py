@@ -1,0 +1,191 @@
+"""Random laws of the two traces and of Roy's root, against other routes. And their speed."""
+
+import math
+import time
+
+import mpmath
+import numpy as np
+from scipy import integrate, stats
+
+from neardist.distributions.roots.laws import root_law
+from tests.roots import LAWS, simulated, two_root_tail
+from validation import page
+
+LEVELS = np.array([1e-300, 1e-60, 1e-8, 0.01, 0.4])
+PROMISE = 1e-10
+
+# Laws per statistic; the ranges of the number of roots, of |p - q| and of df_error - p.
+REGIONS = {
+    "Small samples": (8, (1, 6), (0, 5), (0, 5)),
+    "Usual analyses": (8, (2, 10), (0, 20), (5, 1e3)),
+    "Large samples": (6, (2, 10), (0, 20), (1e3, 1e9)),
+    "p and q far apart": (4, (2, 6), (100, 1e6), (0, 1e3)),
+    "Many roots": (2, (15, 32), (0, 20), (0, 1e3)),
+}
+
+
+def between(rng, low, high):
+    """A whole number, evenly spread in its log."""
+    return round(math.exp(rng.uniform(math.log(low + 1), math.log(high + 1)))) - 1
+
+
+def random_sizes(rng, roots, gap, spare):
+    s = between(rng, *roots)
+    r = s + between(rng, *gap)
+    p, q = (r, s) if r <= 5000 and rng.random() < 0.5 else (s, r)
+    return p, p + between(rng, *spare), q, "real" if rng.random() < 0.7 else "complex"
+
+
+def scaled_error(value, expected):
+    return float(abs(value - expected) / max(1, abs(expected)))
+
+
+def inside(law, x):
+    return x[(x > 0) & (x < law.support()[1])].tolist()
+
+
+def against_long_numbers(law):
+    """The worst errors of the log of the smaller tail, and of the log density."""
+    tails, densities = [], []
+    for function, x in ((law.logcdf, law.ppf(LEVELS)), (law.logsf, law.isf(LEVELS))):
+        for point in inside(law, x):
+            tails.append(scaled_error(function(point), function(point, dps=15)))
+            densities.append(scaled_error(law.logpdf(point), law.logpdf(point, dps=15)))
+    return max(tails), max(densities)
+
+
+def against_the_ends(statistic, law):
+    """The worst error against the powers of x, with known constants, at which the law ends."""
+    ensemble, ctx = law.design.ensemble, mpmath.mp
+    with mpmath.workdps(40):
+        v, b = mpmath.mpf(float(ensemble.v)), mpmath.mpf(float(ensemble.b))
+        start = (
+            ensemble.log_root_start(ctx) if statistic == "roy" else ensemble.log_trace_start(ctx)
+        )
+        errors = [scaled_error(law.logpdf(1e-40), start + (v - 1) * ctx.log(1e-40))]
+        if statistic != "pillai":
+            end = ensemble.log_power_tail(ctx) - (b + 1) * ctx.log(1e40)
+            errors.append(scaled_error(law.logpdf(1e40), end))
+    return max(errors)
+
+
+def against_the_mean(law):
+    """The relative error of the integral of the sf, or None where the tail is too heavy for it."""
+    if law.design.statistic != "pillai" and law.design.ensemble.b < 4:
+        return None
+    low, high = law.ppf(1e-17), law.isf(1e-22)
+    kinks = range(1, law.design.ensemble.s) if law.design.statistic == "pillai" else ()
+    edges = np.unique([*np.geomspace(low, high, 40), *(k for k in kinks if low < k < high)])
+    pieces = integrate.tanhsinh(
+        law.sf, edges[:-1], edges[1:], atol=1e-15 * law.median(), maxlevel=4
+    )
+    return abs((low + pieces.integral.sum()) / law.mean() - 1)
+
+
+def worst(errors):
+    known = [error for error in errors if error is not None]
+    assert max(known, default=0) < PROMISE
+    return f"{max(known):.0e}" if known else "-"
+
+
+def sweep(rng):
+    for region, (count, *ranges) in REGIONS.items():
+        sizes = [random_sizes(rng, *ranges) for _ in range(count)]
+        for statistic in LAWS:
+            laws = [root_law(statistic, *size) for size in sizes]
+            tails, densities = zip(*map(against_long_numbers, laws), strict=True)
+            ends = [against_the_ends(statistic, law) for law in laws]
+            means = map(against_the_mean, laws)
+            yield region, statistic, count, *map(worst, (tails, densities, ends, means))
+
+
+def two_roots(rng, count=8):
+    for statistic, make in LAWS.items():
+        errors = []
+        for index in range(count):
+            n, q = 2 + between(rng, 0, 1e9 if index % 2 else 30), int(rng.choice([3, 5, 9]))
+            field = "real" if rng.random() < 0.7 else "complex"
+            law = make(2, n, q, field=field)
+            x = inside(law, law.isf(10.0 ** -np.array([between(rng, 1, 300), 1])))[:1]
+            if statistic == "pillai":
+                x.append(1 + float(rng.choice([-1e-9, 0, 1e-9])))
+            errors += [
+                scaled_error(law.logsf(y), two_root_tail(statistic, n, q, field, y)) for y in x
+            ]
+        yield statistic, len(errors), worst(errors)
+
+
+def simulation(rng, count=50_000):
+    for sizes in [
+        (2, 2, 2, "real"),
+        (4, 20, 3, "real"),
+        (3, 5, 8, "complex"),
+        (12, 30, 10, "real"),
+    ]:
+        samples = simulated(*sizes, count, rng)
+        tests = [stats.kstest(x, root_law(name, *sizes).cdf) for name, x in samples.items()]
+        yield *sizes, *(f"{test.pvalue:.2f}" for test in tests)
+
+
+def milliseconds(make, sizes, call):
+    """The least of three times, each for a law that is new."""
+    times = []
+    for _ in range(3):
+        began = time.perf_counter()
+        call(make(*sizes))
+        times.append(time.perf_counter() - began)
+    return f"{1000 * min(times):,.{1 if min(times) < 0.01 else 0}f}"
+
+
+def speed():
+    for sizes in [(4, 145, 4), (10, 139, 10), (10, 10**6, 10), (30, 100, 30)]:
+        for statistic, make in LAWS.items():
+            grid = np.linspace(*make(*sizes).interval(0.999), 400)
+            calls = [
+                lambda law, x=grid[300]: law.logsf(x),
+                lambda law: law.isf(0.05),
+                lambda law, x=grid: law.pdf(x),
+                lambda law, x=grid[300]: law.sf(x, dps=20),
+            ]
+            yield *sizes, statistic, *(milliseconds(make, sizes, call) for call in calls)
+
+
+def main():
+    rng = np.random.default_rng(1)
+    ranges = [
+        (region, *(f"{low:,.0f} to {high:,.0f}" for low, high in spans))
+        for region, (_, *spans) in REGIONS.items()
+    ]
+    page.write(
+        __file__,
+        "The traces and the largest root",
+        f"""An error here is that of a log, over the larger of 1 and its size. The promise is
+        {PROMISE:g}. Each figure is the worst that was found.""",
+        "## A random sweep",
+        page.table(["Region", "Roots", "Gap between p and q", "df_error - p"], ranges),
+        """About three laws in ten are complex. *Tail* and *density* compare floats with `dps=15`
+        at ten points, where the lower or the upper tail is from 0.4 to 1e-300; that is the same
+        method with more digits. The other two columns are independent of it. *Ends* compares the
+        density at 1e-40 and 1e40 with the constants from Selberg's integral. *Mean* is the relative
+        error of the integral of `sf`, against the moment recurrence for the traces and the density
+        for Roy's root; it leaves out tails heavier than x^-4.""",
+        page.table(["Region", "Statistic", "Laws", "Tail", "Density", "Ends", "Mean"], sweep(rng)),
+        "## Two roots, by quadrature",
+        """Upper tails from 0.1 to 1e-300, with `df_error` from 2 to 1e9. For Pillai's trace, also
+        the tail at the kink x = 1 or 1e-9 from it.""",
+        page.table(["Statistic", "Points", "Error"], two_roots(rng)),
+        "## Simulation",
+        "The p-value of the Kolmogorov-Smirnov test, for 50,000 pairs of matrices of normal rows.",
+        page.table(["p", "df_error", "df_hypothesis", "Field", "wilks", *LAWS], simulation(rng)),
+        "## Speed",
+        "Milliseconds, for a law that has computed nothing yet.",
+        page.table(
+            ["p", "df_error", "df_hypothesis", "Statistic", "A p-value", "A critical value"]
+            + ["400 densities", "20 digits"],
+            speed(),
+        ),
+    )
+
+
+if __name__ == "__main__":
+    main()
