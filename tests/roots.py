@@ -31,7 +31,7 @@ def two_root_tail(statistic, n, q, field, x):
 
     In terms of r = 1 - t, the roots have the weight r^(b - 1) (1 - r)^(a - 1).
     """
-    with mpmath.workdps(32):
+    with mpmath.workdps(26):
         g, x = mpmath.mpf(1) / (2 if field == "real" else 1), mpmath.mpf(x)
         a, b, power = g * (mpmath.mpf(q) - 1), g * (mpmath.mpf(n) - 1), int(2 * g)
 
@@ -43,6 +43,7 @@ def two_root_tail(statistic, n, q, field, x):
         def polynomial(c, r):
             return sum(mpmath.binomial(a - 1, k) * (-r) ** k * c / (c + k) for k in range(int(a)))
 
+        @mpmath.extradps(int((a + 2) * mpmath.log10(1 + b)))  # what the sums lose where r is near 1
         def integrand(t):
             """The smaller root is t, and the larger has 1 - t below `bound`."""
             r = 1 - t

@@ -13,6 +13,8 @@ from validation import page
 
 LEVELS = np.array([1e-300, 1e-60, 1e-8, 0.01, 0.4])
 PROMISE = 1e-10
+SIZES = ("p", "df_error", "df_hypothesis")
+TIMED = ("A p-value", "A critical value", "400 densities", "20 digits")
 
 # Laws per statistic; the ranges of the number of roots, of |p - q| and of df_error - p.
 REGIONS = {
@@ -176,14 +178,10 @@ def main():
         page.table(["Statistic", "Points", "Error"], two_roots(rng)),
         "## Simulation",
         "The p-value of the Kolmogorov-Smirnov test, for 50,000 pairs of matrices of normal rows.",
-        page.table(["p", "df_error", "df_hypothesis", "Field", "wilks", *LAWS], simulation(rng)),
+        page.table([*SIZES, "Field", "wilks", *LAWS], simulation(rng)),
         "## Speed",
         "Milliseconds, for a law that has computed nothing yet.",
-        page.table(
-            ["p", "df_error", "df_hypothesis", "Statistic", "A p-value", "A critical value"]
-            + ["400 densities", "20 digits"],
-            speed(),
-        ),
+        page.table([*SIZES, "Statistic", *TIMED], speed()),
     )
 
 

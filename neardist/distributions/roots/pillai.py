@@ -40,7 +40,7 @@ def kink_exponent(ensemble: Ensemble, k: int) -> Fraction:
 
 def blow_up(ensemble: Ensemble) -> float:
     """-e_1 if that is positive, as it can be for two roots and fractional degrees of freedom."""
-    return float(max(0, -kink_exponent(ensemble, 1))) if ensemble.s == 2 else 0.0
+    return max(0.0, -float(kink_exponent(ensemble, 1))) if ensemble.s == 2 else 0.0
 
 
 class PillaiSystem(System):

@@ -184,7 +184,6 @@ class Table:
         log_density, log_tail = system.arithmetic.log(np.abs(values)) + self.log_scale(u)
         # The last digits of u are rounded, and the tail falls at the rate Y / W.
         rounding = 5 * 10.0 ** -(system.arithmetic.digits or 16) * (1 + np.abs(doubles(u)))
-        density_error, tail_error = self.errors[:, panel] + rounding * np.abs(
-            doubles(values[0] / values[1])
-        )
+        rounding *= np.abs(doubles(values[0] / values[1]))
+        density_error, tail_error = self.errors[:, panel] + rounding
         return Reading(u >= system.centre, log_tail, log_density, tail_error, density_error)

@@ -13,7 +13,7 @@ Each point takes the better of the two. Between them lies a gap that needs more 
 
 import math
 from collections.abc import Sequence
-from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -29,6 +29,12 @@ _HARMLESS = 1e-9  # a table in double precision with a smaller excess has met no
 _LOST = 1e-3  # a panel with this rounding error holds nothing that halving could resolve
 
 
+class _Limit(NamedTuple):
+    log_true: Number  # the log of what Y should tend to
+    log_excess: Number  # the log of the size of the table's limit over that
+    mismatch: float  # |excess - 1|
+
+
 class TakeoverTable(Table):
     """A `Table` whose upper tail is checked, and mended, from infinity."""
 
@@ -37,6 +43,7 @@ class TakeoverTable(Table):
     ) -> None:
         self._system = system
         self._has_barrier = system.s > 1 and min(system.v, system.s * system.b) >= _LOW_BARRIER
+        self._limit: _Limit | None = None
         super().__init__(system, aim, hints)
 
     def worth_halving(self, coarse: Array) -> Array:
@@ -46,9 +53,14 @@ class TakeoverTable(Table):
         sound: Array = coarse & ~lost
         return coarse if sound[: lost.argmax()].any() else sound
 
-    @cached_property
-    def _at_infinity(self) -> tuple[Number, Number, float]:
-        """The log of the true limit of Y; the log of the table's excess; |excess - 1|."""
+    @property
+    def _at_infinity(self) -> _Limit:
+        # No cached_property: its lock and that of the precision could wait for each other.
+        if self._limit is None:
+            self._limit = self._measure_limit()
+        return self._limit
+
+    def _measure_limit(self) -> _Limit:
         ensemble, arithmetic = self.system.ensemble, self.system.arithmetic
         limit = self.values[0, -1] @ self.rule.ends[1]
         longer = Arithmetic((arithmetic.digits or 16) + 15)  # the logs are as large as 10^12
@@ -62,18 +74,18 @@ class TakeoverTable(Table):
             log_true -= to_precise(ctx, log_gauge)
             excess = to_precise(ctx, limit) / ctx.exp(log_true)
             log_excess = arithmetic.from_precise(ctx.log(abs(excess)))
-            return arithmetic.from_precise(log_true), log_excess, float(abs(excess - 1))
+            return _Limit(arithmetic.from_precise(log_true), log_excess, float(abs(excess - 1)))
 
     def vouches_for(self, tolerance: float) -> bool:
         """In long numbers the rounding error no longer shows how the polynomials' error grows."""
-        return not self._has_barrier or self._at_infinity[2] < tolerance / 100
+        return not self._has_barrier or self._at_infinity.mismatch < tolerance / 100
 
     def stop_for(self, u: Array, digits: int) -> float:
         """Where a longer table for these points may stop, and so be spared a high barrier.
 
         Errors must not yet have grown at the points, and the tail beyond must be negligible.
         """
-        if not self._has_barrier or self._at_infinity[2] < _HARMLESS:
+        if not self._has_barrier or self._at_infinity.mismatch < _HARMLESS:
             return math.inf
         farthest = np.array([max(u.max(), 0)])
         noise = np.abs(self.noise[self.middle : self.panel_of(farthest)[0] + 1]).max()
@@ -97,6 +109,7 @@ class TakeoverTable(Table):
         if mismatch < 4 * abs(self.noise[-1, -1]):  # then the rounding error has said as much
             missed = 0 * missed
 
+        # Measured from infinity, errors are inherited from the panels farther out.
         panel = self.panel_of(u)
         drift = 4 * np.abs(self.noise - self.noise[-1, -1]).max(axis=1)
         coarse = np.maximum.accumulate(self.rough.max(axis=0)[::-1])[::-1]

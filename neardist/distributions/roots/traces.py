@@ -22,6 +22,7 @@ from .table import DOUBLE_DIGITS, Aim, Reading, Table
 from .takeover import TakeoverTable
 
 _TOLERANCE = 2e-11  # for the estimate: a fifth of what is promised
+_CREDIBLE = 0.1  # a larger estimate says only that the value is lost
 _RUNGS = (0, 8, 20, 40)  # digits beyond those asked for; the arithmetic gains twice as many again
 _MOST_WORK = 3e8  # in nodes^2 components panels digits: about two minutes
 _SMOOTH = 20  # at a kink of so high an order, panels that hold the tails hold the density
@@ -60,7 +61,7 @@ class _Trace(Source):
         with DOUBLE.active():
             logs, errors = _with_errors(self._read(self._table, x), density, DOUBLE)
             size = np.abs(logs.pdf if density else np.minimum(logs.cdf, logs.sf))
-            allowed = _TOLERANCE * np.maximum(1, size)
+            allowed = np.clip(_TOLERANCE * size, _TOLERANCE, _CREDIBLE)
             doubtful = ~(errors <= allowed) | np.isnan(size)
         if doubtful.any():
             longer = self._climb(x[doubtful], density, DOUBLE_DIGITS, relative=True)
@@ -69,7 +70,7 @@ class _Trace(Source):
         return logs
 
     def long_logs(self, x: Array, density: bool, digits: int) -> Logs:
-        return self._climb(x, density, digits + 3, relative=False)
+        return self._climb(x, density, max(digits + 3, DOUBLE_DIGITS), relative=False)
 
     def _climb(self, x: Array, density: bool, digits: int, relative: bool) -> Logs:
         """Try longer and longer tables. With `relative`, a large log may have a larger error."""
@@ -83,17 +84,19 @@ class _Trace(Source):
                 reading = self._read(table, arithmetic.array(x))
                 logs, errors = _with_errors(reading, density, arithmetic)
                 size = np.abs(doubles(logs.pdf if density else np.minimum(logs.cdf, logs.sf)))
-                allowed = 10.0 ** (2 - digits) * (np.maximum(1, size) if relative else 1)
+                allowed = 10.0 ** (2 - digits) * (np.clip(size, 1, 1e10) if relative else 1)
                 if reading.is_upper.any() and not table.vouches_for(np.min(allowed)):
                     change = np.inf if before is None else doubles(abs(reading.log_tail - before))
                     errors = errors + np.where(reading.is_upper, change, 0)
                 before, reached = reading.log_tail, float(errors.max())
                 if (errors <= allowed).all():
                     return logs
+        so_far = (
+            f"The error reached was {reached:.1g}, and going on" if before is not None else "That"
+        )
         raise AccuracyError(
             f"The law of a trace of {self.ensemble.s} roots was asked for {digits - 3} digits at "
-            f"x = {float(x[0]):.6g}. The error reached was {reached:.1g}, and a longer computation "
-            "would take minutes. Try a smaller dps, or a point less far out in the tail."
+            f"x = {float(x[0]):.6g}. {so_far} would take too long. Try a smaller dps."
         )
 
     def _long_table(self, aim: Aim, guard: int) -> Table | None:
