@@ -1,7 +1,7 @@
 """Values of the two traces: from the table in double precision, or from a longer one.
 
 Every value comes with an estimate of its error. Where that is too large, tables of more and more
-digits are solved, until one is good enough or the next would take minutes.
+digits are solved, until one is good enough or the next would take too long.
 """
 
 import math
@@ -24,7 +24,7 @@ from .takeover import TakeoverTable
 _TOLERANCE = 2e-11  # for the estimate: a fifth of what is promised
 _CREDIBLE = 0.1  # a larger estimate says only that the value is lost
 _RUNGS = (0, 8, 20, 40)  # digits beyond those asked for; the arithmetic gains twice as many again
-_MOST_WORK = 3e8  # in nodes^2 components panels digits: about two minutes
+_MOST_WORK = 1e9  # in nodes^2 components panels digits: about three minutes
 _SMOOTH = 20  # at a kink of so high an order, panels that hold the tails hold the density
 _CHUNK = 20_000  # points read at once; each takes about 2 kB
 _KEPT = 4  # long tables, of some megabytes each
@@ -74,12 +74,12 @@ class _Trace(Source):
 
     def _climb(self, x: Array, density: bool, digits: int, relative: bool) -> Logs:
         """Try longer and longer tables. With `relative`, a large log may have a larger error."""
-        before, reached = None, math.inf
+        before, reached, hints = None, math.inf, self._table.added
         for extra in _RUNGS:
-            table = self._long_table(self._aim(x, density, digits + extra), 2 * extra)
+            table = self._long_table(self._aim(x, density, digits + extra), 2 * extra, hints)
             if table is None:
                 break
-            arithmetic = table.system.arithmetic
+            arithmetic, hints = table.system.arithmetic, table.added
             with arithmetic.active():
                 reading = self._read(table, arithmetic.array(x))
                 logs, errors = _with_errors(reading, density, arithmetic)
@@ -99,7 +99,7 @@ class _Trace(Source):
             f"x = {float(x[0]):.6g}. {so_far} would take too long. Try a smaller dps."
         )
 
-    def _long_table(self, aim: Aim, guard: int) -> Table | None:
+    def _long_table(self, aim: Aim, guard: int, hints: Sequence[float]) -> Table | None:
         """None if it would be too much work."""
         key = aim, guard
         table = self._long_tables.get(key)
@@ -113,7 +113,7 @@ class _Trace(Source):
             if work > _MOST_WORK:
                 return None
             with arithmetic.active():
-                table = self._build(arithmetic, aim, self._table.added)
+                table = self._build(arithmetic, aim, hints)
             if len(self._long_tables) >= _KEPT:
                 self._long_tables.clear()
             self._long_tables[key] = table
