@@ -5,7 +5,7 @@ import numpy as np
 from neardist._types import Array
 
 _STEPS = 10.0 ** -np.arange(10)
-_LOOKED_AT = 100  # values; that all of them end in a zero by chance is out of the question
+_LOOKED_AT = 100  # values, which show the digits as well as all would
 
 
 def last_digits(values: Array) -> Array:
@@ -18,6 +18,11 @@ def last_digits(values: Array) -> Array:
 
 
 def column_digits(rows: Array) -> Array:
-    """The unit of the last digit that each column shows. Gaps are NaN."""
-    units: Array = last_digits(rows[:_LOOKED_AT]).min(axis=0, initial=1)
-    return units
+    """The unit of the last digit that a quarter of each column's values show. Gaps are NaN."""
+    rows = rows[:_LOOKED_AT]
+    if not len(rows):
+        return np.ones(rows.shape[1:])
+    units = np.sort(last_digits(rows), axis=0)  # a gap counts as whole, and so comes last
+    quartile = np.asarray((~np.isnan(rows)).sum(axis=0) // 4)
+    found: Array = np.take_along_axis(units, quartile[None], axis=0)[0]
+    return found

@@ -15,6 +15,8 @@ from neardist.errors import InputError
 from .samples import Sample, Samples
 from .scatter import Scatter
 
+_GROUP = 5  # rows; where most groups have so many, a group of one is more likely a slip
+
 
 @dataclass
 class Stream:
@@ -67,5 +69,18 @@ class Stream:
                 "column that it lacks."
             )
         labels = tuple(", ".join(key) for key in groups) if self.by else None
+        self.notes += _lone_rows(Samples(tuple(groups.values()), labels))
         parts, columns, notes = tuple(groups.values()), tuple(self.columns), tuple(self.notes)
         return Samples(parts, labels, columns, self._omitted, notes, self.resolution)
+
+
+def _lone_rows(samples: Samples[Sample]) -> list[str]:
+    sizes = samples.sizes
+    lone = [samples.group_name(index) for index, size in enumerate(sizes) if size == 1]
+    others = [size for size in sizes if size > 1]
+    if not (lone and others and len(lone) <= 2 * len(others) and np.median(others) >= _GROUP):
+        return []
+    return [
+        f"Warning: group {listing(lone)} has one row only. Is its label mistyped, or is it a "
+        "total? See --where and --skip-rows."
+    ]

@@ -92,6 +92,8 @@ def _lacks_a_row(shape: Shape, diagonal: str | None) -> bool:
         return True
     if numbers[:1] == [2]:
         return not re.match(r"\(?2\b", names[0])
+    if len(names) == 1:
+        return bool(titles) and names[0] not in titles and abs(shape.rough()[0, 0]) < 1
     if not shape.mask[-1, 0]:
         return names[-1] in titles[:-1] and titles[-1] not in names
     shifted = names[-1] not in titles and names[-2:-1] == titles[-1:]

@@ -81,6 +81,8 @@ def find_shape(lines: list[Line], header: bool | None, diagonal: str | None) -> 
     """
     shapes = [shape for shape in _shapes(lines, header) if shape.is_bare or _is_plausible(shape)]
     shapes = [shape for shape in shapes if _heeds_titles(shape)]
+    if len(lines) > 2:  # a lone number is then part of a title
+        shapes = [shape for shape in shapes if len(shape.body) > 1]
     if diagonal:
         shapes = [s for s in shapes if s.is_bare or s.has_diagonal == (diagonal != "absent")]
     return min(shapes, key=_cost, default=None)
@@ -197,6 +199,8 @@ def _cost(shape: Shape) -> tuple[bool, float, int]:
     cost = shape.before + shape.after + len(shape.margins) - 2 * len(shape.body)
     if not (shape.is_marked or shape.is_bare):
         cost += 1 + shape.has_diagonal
+    if moments := sum(map(_is_moment, shape.header)):
+        cost += 1.5 * (shape.before + shape.after > moments)
     if not shape.is_aligned:
         cost += 2
     if shape.body[0].entries[:3] in (["1", "2"], ["1", "2", "3"], ["2", "3", "4"]):

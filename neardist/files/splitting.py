@@ -22,6 +22,8 @@ def find_delimiter(text: str) -> str:
     Counting the marks alone would take the decimal commas of ``1,5;2,5`` for delimiters. Blanks
     come last, for labels such as ``Site 1`` hold them too.
     """
+    if "*" in text:  # stars of significance
+        text = re.sub(r"(?<=[0-9])\*+", "", text)
     tables = {delimiter: _first_rows(text, delimiter) for delimiter in (*_MARKS, WHITESPACE)}
     if _commas_are_decimal(text, tables):
         _refuse_two_readings(tables.pop(","))

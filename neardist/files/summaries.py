@@ -5,6 +5,7 @@ of other rows, and the chance of that for observations is small. Looking differe
 rows, or following an empty one, only adds to that evidence.
 """
 
+import math
 from collections import Counter, defaultdict
 from collections.abc import Collection, Iterator
 from typing import NamedTuple
@@ -15,11 +16,12 @@ import polars as pl
 from neardist._text import RowList, listing
 from neardist._types import Array
 from neardist.data.counters import row_counters
+from neardist.data.digits import last_digits
 from . import cells
 from .column import Column
 from .dialect import option
 from .grid import Chunk
-from .runs import Run
+from .runs import Match, Run
 
 _WITNESSES = 6  # columns that are compared; more would add time, and hardly any certainty
 _BLOCK = 12  # the most summaries in a row
@@ -29,6 +31,16 @@ _RARE = 0.02  # the chance that an observation looks different from all the othe
 _FURTHER = 0.2  # and that the next one does so too
 _LIKELY = 3e-4  # a chance under which rows are skipped, with a warning
 _CERTAIN = 1e-6  # and one under which rows that look different need no warning
+
+_Placed = tuple[Run, Array | None]  # a run, and its rows unless all of them are above the block
+
+
+class _Member(NamedTuple):
+    """A row of a block, its factor in the block's chance, and whether it surely belongs there."""
+
+    match: Match | None
+    factor: float
+    is_clear: bool
 
 
 class _Block(NamedTuple):
@@ -158,39 +170,59 @@ class _Search:
         if not (stands_out or any(run.match(self._values[start]) for run, _ in runs)):
             return None
         odd_share = self._odd_share(start)
-        chance, statistics, stop, unexplained = 1.0, list[str](), start, 0
+        rows = self._members(start, runs, at_end, looks_tell=not odd_share)
+        matches = [row.match for row in rows if row.match]
+        if not matches or len(rows) > 3 * len(matches):
+            return None
+        chance, stop = math.prod(row.factor for row in rows), start + len(rows)
+        limit = _LIKELY
+        if is_marked := self._is_marked(start) or self._has_more_digits(start, stop):
+            chance *= max(_RARE, odd_share)
+            # At an end of the table, a row that stands out is worth a word for any agreement.
+            is_outermost = start == 0 or (self._is_last and stop == self._size)
+            limit = _RARE if is_outermost and self._size > 4 else 10 * _LIKELY
+        elif start > 0 and stop < self._size:
+            chance *= self._size  # it could have happened in any row
+        if chance >= limit:
+            return None
+        is_sure = is_marked and chance < _CERTAIN and all(row.is_clear for row in rows)
+        return _Block(start, stop, [match.statistic for match in matches], chance, is_sure)
+
+    def _members(
+        self, start: int, runs: list[_Placed], at_end: bool, *, looks_tell: bool
+    ) -> list[_Member]:
+        """The rows that continue a block. One that may be an observation never ends it."""
+        members: list[_Member] = []
+        settled = 0
+        by_looks = looks_tell and self._is_odd(start)
         for index in range(start, min(start + _BLOCK, self._size)):
             if self._numbers[index] in self._table.kept:
                 break
             outside = (run for run, rows in runs if rows is None or not rows[index])
             matches = filter(None, (run.match(self._values[index]) for run in outside))
             match = min(matches, key=lambda match: match.chance, default=None)
-            is_odd = self._is_odd(index) and not odd_share
-            if match and is_odd:
-                chance *= match.chance * (_FURTHER if statistics else 1)
-            elif match and match.chance < _RARE:
-                # Each further row that looks different adds a little to the evidence.
-                chance *= match.chance * (0.2 if is_odd and statistics else 1)
-            elif match and (index == start or (at_end and match.statistic not in statistics)):
-                chance *= 2  # among so many statistics, a weak agreement is no evidence
-            elif is_odd or (at_end and chance < _CERTAIN and self._closes(start, index)):
-                unexplained += 1  # a statistic that is not known here, such as a skewness
-            else:
+            is_odd = looks_tell and self._is_odd(index)
+            if match and (is_odd or index == start or match.chance < _LIKELY):
+                factor = match.chance * (_FURTHER if is_odd and members else 1)
+                members.append(_Member(match, factor, is_odd or match.chance < _LIKELY))
+            elif is_odd:  # a statistic that is not known here, such as a skewness
+                members.append(_Member(None, 2, False))
+            elif by_looks or len(members) - settled >= (4 if match else 1):
                 break
-            statistics += [match.statistic] if match else []
-            stop = index + 1
-        if not statistics or unexplained > 2 * len(statistics):
-            return None
-        is_marked = self._is_marked(start)
-        if is_marked:
-            chance *= max(_RARE, odd_share)
-        elif start > 0 and stop < self._size:
-            chance *= self._size  # it could have happened in any row
-        chance *= 2**unexplained
-        if chance >= (10 * _LIKELY if is_marked else _LIKELY):
-            return None
-        sure = is_marked and chance < _CERTAIN and not unexplained
-        return _Block(start, stop, statistics, chance, sure)
+            else:
+                members.append(_Member(match, 2, False))
+                continue
+            settled = len(members)
+        # After the table's only summaries, a few rows are too few to be a group of their own.
+        closes = at_end and start + len(members) == self._size and self._is_data[:start].all()
+        is_strong = math.prod(member.factor for member in members[:settled]) < _RARE / 2
+        return members if closes and is_strong else members[:settled]
+
+    def _has_more_digits(self, start: int, stop: int) -> bool:
+        """Whether a row has more decimals than any observation near it, as a mean often does."""
+        near = self._values[max(start - 50, 0) : start] if start else self._values[stop : stop + 50]
+        own, others = last_digits(self._values[start]), last_digits(near).min(axis=0, initial=1)
+        return len(near) > 4 and bool((own < others).any())
 
     def _odd_share(self, start: int) -> float:
         """How many of the observations just above look different themselves."""
@@ -198,14 +230,10 @@ class _Search:
         others = first + np.flatnonzero(self._is_data[first:start])
         return sum(map(self._is_odd, others.tolist())) / max(len(others), 1)
 
-    def _closes(self, start: int, index: int) -> bool:
-        """Whether too few rows follow the table's only summaries to be a group of their own."""
-        return self._size - index <= 2 and bool(self._is_data[:start].all()) and start > _BLOCK / 2
-
-    def _runs(self, start: int) -> list[tuple[Run, Array | None]]:
-        """The runs that a block from here on could sum up, with their rows unless all are above."""
+    def _runs(self, start: int) -> list[_Placed]:
+        """The runs that a block from this row on could sum up."""
         whole, section = self._above(start)
-        runs: list[tuple[Run, Array | None]] = [(whole, None)]
+        runs: list[_Placed] = [(whole, None)]
         if section.size < whole.size:
             runs.append((section, None))
         if not self._is_whole or not (start == 0 or start in self._marked):
@@ -217,6 +245,8 @@ class _Search:
         stretches = np.cumsum(np.isin(places, self._marked))
         choices = [plain, below & (stretches == stretches[below.argmax()])]
         choices.append(plain & (places < start) & (stretches == stretches[start - 1]))
+        if start == 0:
+            choices += [places >= count for count in range(2, 6)]
         for column in self._table.labels:
             labels = self._chunk.cells[column.key]
             groups = labels.filter(plain).drop_nulls().unique()

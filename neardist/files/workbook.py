@@ -7,7 +7,7 @@ from neardist._text import listing
 from neardist.errors import InputError
 from .cells import is_number, stored_cell
 from .dialect import Dialect, option
-from .grid import ListGrid, Row
+from .grid import HEAD_ROWS, ListGrid, Row
 
 Corner = tuple[int, int]  # a row and a column, from 0
 
@@ -16,9 +16,10 @@ def workbook(file: IO[bytes], dialect: Dialect, notes: list[str]) -> ListGrid:
     """The sheet asked for, by name or number from 1; by default the first that holds numbers."""
     from python_calamine import CalamineError, CalamineWorkbook
 
-    def grid(name: str) -> ListGrid:
+    def grid(name: str, count: int | None = None) -> ListGrid:
         page = book.get_sheet_by_name(name)
-        rows = [list(map(stored_cell, row)) for row in page.to_python(skip_empty_area=False)]
+        values = page.to_python(skip_empty_area=False, nrows=count)
+        rows = [list(map(stored_cell, row)) for row in values]
         _fill_merged(rows, page.merged_cell_ranges or ())
         numbered = (Row(i, row) for i, row in enumerate(rows, start=1))
         return ListGrid([row for row in numbered if not dialect.passes_over(row.number)])
@@ -30,16 +31,23 @@ def workbook(file: IO[bytes], dialect: Dialect, notes: list[str]) -> ListGrid:
         if sheet is not None:
             return grid(_sheet_name(names, sheet))
         visible = [s.name for s in book.sheets_metadata if str(s.visible).endswith(".Visible")]
-        for name in visible or names:
-            found = grid(name)
-            if sum(is_number(cell) for _, cells in found.head() for cell in cells) > 3:
+        for name in (candidates := visible or names):
+            if _holds_numbers(found := grid(name)):
+                later = candidates[candidates.index(name) + 1 :]
+                is_guess = any(_holds_numbers(grid(other, HEAD_ROWS)) for other in later)
                 if len(names) > 1:
-                    sheets = listing(map(repr, names))
-                    notes.append(f"Read sheet {name!r} of {sheets}; see {option('sheet')}.")
+                    notes.append(
+                        f"{'Warning: read' if is_guess else 'Read'} sheet {name!r} of "
+                        f"{listing(map(repr, names))}; see {option('sheet')}."
+                    )
                 return found
         return grid(names[0]) if names else ListGrid([])
     except CalamineError as error:
         raise InputError(f"The file cannot be read as a workbook: {error}.") from None
+
+
+def _holds_numbers(grid: ListGrid) -> bool:
+    return sum(is_number(cell) for _, cells in grid.head() for cell in cells) > 3
 
 
 def _sheet_name(names: list[str], sheet: str | int) -> str:
