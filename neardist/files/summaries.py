@@ -172,7 +172,7 @@ class _Search:
         odd_share = self._odd_share(start)
         rows = self._members(start, runs, at_end, looks_tell=not odd_share)
         matches = [row.match for row in rows if row.match]
-        if not matches or len(rows) > 3 * len(matches):
+        if not matches or len(rows) > 3 * len(matches) or len(rows) == self._size:
             return None
         chance, stop = math.prod(row.factor for row in rows), start + len(rows)
         limit = _LIKELY
@@ -195,6 +195,8 @@ class _Search:
         members: list[_Member] = []
         settled = 0
         by_looks = looks_tell and self._is_odd(start)
+        # Where summaries fill the top of a small table, it is the observations that look different.
+        looks_tell &= by_looks or start > 0
         for index in range(start, min(start + _BLOCK, self._size)):
             if self._numbers[index] in self._table.kept:
                 break
