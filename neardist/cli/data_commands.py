@@ -5,6 +5,7 @@ import re
 from dataclasses import replace
 from typing import Annotated
 
+import polars as pl
 from typer import Option
 
 import neardist as nd
@@ -143,7 +144,8 @@ def _paired(source: Source, mean: Array | None, keywords: dict[str, Json]) -> nd
         keywords |= {"groups": selection.by, "columns": selection.columns, "nan_policy": "omit"}
         result = nd.hotelling(frame, mean, paired=True, **keywords)
         notes = (note.replace("leave it out", "name it in --exclude") for note in result.notes)
-        return replace(result, notes=(*selection.notes, *notes))
+        doubts = _pairing_variables(frame, selection.columns, selection.by)
+        return replace(result, notes=(*selection.notes, *notes, *doubts))
     if source.is_long:
         samples, factors = source.widened(order_matters=mean is not None, is_pair=True)
         if (levels := math.prod(factors.values())) % 2:
@@ -153,6 +155,17 @@ def _paired(source: Source, mean: Array | None, keywords: dict[str, Json]) -> nd
     if samples.p % 2:
         raise InputError(f"--paired needs --by, or an even number of columns, not {samples.p}.")
     return nd.hotelling(halves(samples), mean, paired=True, **keywords)
+
+
+def _pairing_variables(frame: pl.DataFrame, variables: list[str], by: list[str]) -> list[str]:
+    """A variable whose distinct values are the same in both groups more likely names the pairs."""
+    first, second = frame.partition_by(by)
+    return [
+        f"Warning: {name!r} holds the same values in both groups, and was used as a variable. If "
+        f"it tells the pairs, give --subject {name} with --within and --value, and no --by."
+        for name in variables
+        if first[name].n_unique() == first.height > 3 and set(first[name]) == set(second[name])
+    ]
 
 
 def lrt(

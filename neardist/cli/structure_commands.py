@@ -5,10 +5,11 @@ from typing import Annotated
 
 import neardist as nd
 from neardist.errors import InputError
+from neardist.files.names import split_names
 from .language import parse_hypothesis
 from .options import Illustrated, Likelihood, Modified, Output, Simulation, option
 from .output import emit, report_lrt
-from .source import Source, split_names
+from .source import Source
 
 
 def conditional_independence(

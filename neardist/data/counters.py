@@ -10,7 +10,7 @@ from neardist._types import Array
 
 Name = TypeVar("Name", bound=Hashable)
 
-_UNNAMED = {"", "#", "row", "rownames", "unnamed: 0"}
+_UNNAMED = {"", "#", "row", "rownames", "unnamed: 0", "index_level_0"}
 _IDENTIFIER = re.compile(r"(.*[ _.])?id|subject")
 _PERHAPS = {"case", "index", "no", "nr", "obs"}  # a measurement could bear these names as well
 

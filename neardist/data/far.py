@@ -13,6 +13,7 @@ from neardist._types import Array
 from .digits import column_digits
 
 _CHANCE = 1e-5  # of so wide a gap in normal data; a table has many columns, and each has two ends
+_CODE_CHANCE = 3e-4  # the same, where the far value is 0, 99 or the like, as codes are
 _DEVIATIONS = 5  # the narrowest gap that counts, however many rows: real tails are not normal
 _GLANCE = 256  # values that show most columns to have no wide gap, without sorting them
 _NAMED = 5  # columns that get a warning of their own
@@ -112,17 +113,18 @@ def _is_far(value: float, bulk: Array) -> bool:
         return True  # the usual code beside a scale of five points, which ends abruptly
     if low == high and not is_code:
         return False  # a column of zeros has a count now and then
-    width = _gap_width(value, bulk, unit)
+    width = _gap_width(value, bulk, unit, _CODE_CHANCE if is_code or value == 0 else _CHANCE)
     if width <= 1 or is_code or value < low or low < 0:
         return width > 1
     # Positive data are often skewed, so the gap must show in their logarithms too, or be huge.
     shift = 0 if low > 0 else bulk[bulk > 0][0]
-    return width > 10 or _gap_width(np.log(value + shift), np.log(bulk + shift), unit / high) > 1
+    logarithms = np.log(value + shift), np.log(bulk + shift)
+    return width > 10 or _gap_width(*logarithms, unit / high, _CHANCE) > 1
 
 
-def _gap_width(value: float, bulk: Array, unit: float) -> float:
+def _gap_width(value: float, bulk: Array, unit: float, chance: float) -> float:
     """The gap as a multiple of the narrowest that counts, which is wider than the bulk itself."""
-    deviations = max(_DEVIATIONS, -float(special.stdtrit(len(bulk) - 1, _CHANCE)))
+    deviations = max(_DEVIATIONS, -float(special.stdtrit(len(bulk) - 1, chance)))
     spread = max(bulk.std(ddof=1), unit / 2)  # rounding can hide that much
     gap = max(value - bulk[-1], bulk[0] - value)
     return float(gap / max(deviations * spread, bulk[-1] - bulk[0]))

@@ -1,5 +1,6 @@
 """Columns of numbers that may be no measurements: identifiers, codes, and results of formulas."""
 
+import math
 from collections.abc import Mapping
 
 import numpy as np
@@ -37,7 +38,7 @@ def unmeasured(columns: Mapping[str, Array], *, alike: bool) -> dict[str, str]:
 
 
 def _is_planned(values: Array, levels: int) -> bool:
-    """Whether whole numbers repeat, count up anew, or come in equal runs, beyond any chance."""
+    """Whether whole numbers cycle, count up anew, or are balanced, beyond any chance."""
     size, steps = len(values), np.diff(values)
     if levels == size:
         return False
@@ -50,6 +51,10 @@ def _is_planned(values: Array, levels: int) -> bool:
         foretold = max(foretold, int((steps == 1).sum()))
     if np.count_nonzero(steps) == levels - 1 and np.ptp(counts[:-1]) == 0 < counts[0] - 1:
         foretold = max(foretold, size - levels if counts[-1] <= counts[0] else 0)
+    if levels > 4 and np.ptp(counts) == 0:  # each as often as any other, in whatever order
+        orders = math.lgamma(size + 1) - levels * math.lgamma(counts[0] + 1)
+        if orders - size * math.log(levels) < math.log(_CHANCE):
+            return True
     return bool(agreement**foretold < _CHANCE)
 
 
@@ -82,7 +87,7 @@ def _is_identifier(values: Array, others: list[Array], leads: bool, alike: bool)
         return True
     if (steps > 0).all() and ((finer and size >= 6) or (apart and size >= 8)):
         return True
-    is_long = leads and low >= 10**4 and high < 10 * low
+    is_long = low >= (10**4 if leads else 10**7) and high < 10 * low  # a date has eight digits
     unlike = apart and (finer or low > 10 * max(other.max(initial=0) for other in others))
     return size >= 5 and unlike and (is_long or (alike and len(others) > 1))
 
@@ -99,7 +104,7 @@ def combination(rows: Array, names: list[str]) -> tuple[str, list[str]] | None:
     with np.errstate(all="ignore"):
         spread = rows.std(axis=0, ddof=1)
         scores = (rows - rows.mean(axis=0)) / spread
-    if not np.isfinite(scores).all():
+    if not (np.isfinite(scores).all() and np.isfinite(spread).all()):
         return None
     precision = np.linalg.inv(scores.T @ scores / (size - 1) + 1e-12 * np.eye(p))
     weights = precision / precision.diagonal()[:, None]  # row j: those of column j's residual

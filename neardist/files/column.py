@@ -93,7 +93,9 @@ class Column:
 
     def first_numbers(self) -> Array:
         decimal = "." if self.stored else self.likely_decimal
-        return cells.numbers(self._bare(self.sample), decimal).drop_nulls().drop_nans().to_numpy()
+        values = cells.numbers(self._bare(self.sample), decimal).to_numpy()
+        finite: Array = values[np.isfinite(values)]
+        return finite
 
     def rough_numbers(self, chunk: Chunk) -> Array:
         """The column as doubles, with NaN for a gap and for any cell that is not a number."""
@@ -125,7 +127,7 @@ class Column:
         spelled = [self.label(cell) for cell in distinct.cast(pl.String)]
         gaps, kept = self._habits.label_gaps, self._habits.dialect.keep
         dropped = {cell for cell in spelled if cell.lower() in gaps and cell not in kept}
-        self._doubt_gaps(dropped, spelled)
+        self._doubt_gaps(dropped, spelled, text)
         if text.dtype == pl.String and not dropped and spelled == distinct.to_list():
             return text.alias(self.name)
         labels = pl.Series([None if cell in dropped else cell for cell in spelled], dtype=pl.String)
@@ -148,12 +150,13 @@ class Column:
             return cell  # it may be in the thousands
         return f"{sign}{whole or 0}{mark}{decimals}".rstrip("0").removesuffix(mark)
 
-    def _doubt_gaps(self, dropped: set[str], labels: list[str]) -> None:
+    def _doubt_gaps(self, dropped: set[str], labels: list[str], text: pl.Series) -> None:
         """``null`` is a genotype too, and beside ``EU`` and ``AS``, ``NA`` is a continent."""
         words = {c for c in dropped if c.isalpha() and c.lower() not in self._habits.sure_gaps}
         are_codes = len(labels) > len(dropped) and all(len(label) in (0, 2, 3) for label in labels)
-        for word in sorted(words) if not self.numeric else ():
-            if len(word) > 3 or are_codes:
+        for word in sorted(words) if not (self.numeric or self.stored) else ():
+            is_common = 5 * (text == word).sum() >= len(text)  # as large as a group
+            if len(word) > 3 or are_codes or is_common:
                 self.doubts[word] = (
                     f"Warning: in column {self.name!r}, {word!r} was taken for a gap. If it is a "
                     f"label, give --keep {word}; if not, --na {word} (keep= and na= in Python)."

@@ -33,7 +33,7 @@ def find_layout(grid: Grid, dialect: Dialect, notes: list[str]) -> Layout:
         raise InputError("The file is empty.")
     if grid.named:
         return Layout(rows[0].cells, rows[0].number + 1)
-    head = _Head(rows, dialect, notes)
+    head, said = _Head(rows, dialect, notes), len(notes)
     rows, start = head.rows, head.first_of_table()
     if dialect.header is False or (dialect.header is None and head.is_data(start)):
         start = head.first_observation(start)
@@ -45,7 +45,10 @@ def find_layout(grid: Grid, dialect: Dialect, notes: list[str]) -> Layout:
         head.note_skipped(rows[:start], rows[start:])
         head.refuse_second_header(start, [])
         return Layout(names or [f"V{j + 1}" for j in range(head.width)], rows[start].number)
+    doubts = notes[said:]
     header, first = head.header_and_data(start)
+    if rows[start] not in header:  # that row was a title after all
+        notes[:] = [note for note in notes if note not in doubts]
     head.note_skipped([row for row in rows[:first] if row not in header], rows[first:])
     head.refuse_second_header(first, rows[:first])
     names = _joined([[label(" ".join(cell.split())) for cell in row.cells] for row in header])

@@ -33,6 +33,8 @@ def find_delimiter(text: str) -> str:
     for mark in marks:
         if merits[mark][1] >= 0.7 and merits[mark][0] > best / 2:
             return mark
+    if not any(map(any, merits.values())):  # a table of words alone
+        return max(marks, key=lambda mark: min(map(len, tables[mark]), default=0))
     return max(merits, key=merits.__getitem__)
 
 

@@ -3,6 +3,7 @@
 import io
 
 import numpy as np
+import openpyxl
 import pytest
 
 import neardist as nd
@@ -227,3 +228,30 @@ def test_a_command_can_ask_for_named_columns(monkeypatch):
         "dose": ["1", "2"],
     }
     assert (table.rows.to_list(), table.notes, table.weight) == ([2, 5], (), None)
+
+
+def test_an_observation_under_a_summary_stays(report):
+    rows = np.vstack([[3, 3, 3], sample(30, "Likert")])  # it equals the medians
+    found = report("independence t", "who,a,b,c\n" + summaries(rows, ["平均"]) + lines(rows))
+    assert (found["nobs"], found["warnings"]) == (31, "")
+
+
+def test_a_group_of_one_row_may_be_a_slip(report):
+    text = "g,a,b,c\n" + lines(sample(13), ["x"] * 6 + ["y"] * 6 + ["y."])
+    assert "group 'y.' has one row only" in report("manova t --by g", text)["warnings"]
+
+
+def test_a_variable_that_tells_the_pairs(report):
+    rows = np.insert(sample(10), 0, [1, 2, 3, 4, 5, 4, 1, 5, 3, 2], axis=1)
+    text = "t,Tier,a,b,c\n" + lines(rows, ["pre"] * 5 + ["post"] * 5)
+    assert "--subject Tier" in report("hotelling t --by t --paired --exclude c", text)["warnings"]
+
+
+def test_a_second_sheet_of_numbers_is_a_doubt(report, tmp_path):
+    book = openpyxl.Workbook()
+    for sheet in book.active, book.create_sheet("Later"):
+        for row in [["a", "b", "c"], *sample(6).tolist()]:
+            sheet.append(row)
+    book.save(tmp_path / "t")
+    assert "sheet 'Sheet' of 'Sheet', 'Later'" in report("independence t")["warnings"]
+    assert not report("independence t --sheet 1")["warnings"]
