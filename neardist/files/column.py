@@ -224,5 +224,6 @@ def _false_thousands(text: pl.Series, values: Array, decimal: str) -> Array:
     if not (lone or (no_hundreds and (small % 1).any())):
         return np.zeros_like(large)
     other = "," if decimal == "." else "."
-    slips: Array = large & text.str.contains(cells.GRAMMAR[other]).fill_null(False).to_numpy()
-    return slips & text.str.contains(other, literal=True).fill_null(False).to_numpy()
+    has_two_readings = text.str.contains(cells.GRAMMAR[other]) & text.str.contains(f"[{other}]")
+    slips: Array = large & has_two_readings.fill_null(False).to_numpy()
+    return slips

@@ -196,7 +196,7 @@ def fits_header(shape: Shape) -> bool | None:
 
 def _cost(shape: Shape) -> tuple[bool, float, int]:
     """A reading should explain as many lines as it can, with few margins and a clear diagonal."""
-    cost = shape.before + shape.after + len(shape.margins) - 2 * len(shape.body)
+    cost: float = shape.before + shape.after + len(shape.margins) - 2 * len(shape.body)
     if not (shape.is_marked or shape.is_bare):
         cost += 1 + shape.has_diagonal
     if moments := sum(map(_is_moment, shape.header)):

@@ -262,13 +262,14 @@ class _Search:
         return (len(steps) == 2 and steps[0] < steps[1]) or self._is_odd(index)
 
     def _is_odd(self, index: int) -> bool:
+        if index == self._size - 1 and not self._is_last:
+            return False  # its label may recur in the next chunk
         page = self._page_of(index)
+        wider = slice(max(page.start - 1, 0), page.stop + 1)  # as it may on the next page
         if page.start not in self._pages:
-            odd = np.zeros(page.stop - page.start, dtype=bool)
-            for column in self._table.labels:
-                odd |= _odd_cells(self._chunk.cells[column.key][page], column)
-            self._pages[page.start] = odd
-        return bool(self._pages[page.start][index - page.start])
+            odd = [_odd_cells(self._chunk.cells[c.key][wider], c) for c in self._table.labels]
+            self._pages[page.start] = np.any(odd, axis=0)
+        return bool(self._pages[page.start][index - wider.start])
 
     def _page_of(self, index: int) -> slice:
         last = max(self._size // _PAGE - 1, 0) * _PAGE  # the last page takes what is left over

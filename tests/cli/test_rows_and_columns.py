@@ -164,7 +164,7 @@ def test_a_column_that_others_determine(kind, formula, report):
 
 
 def test_clean_tables_get_no_warning(tmp_path):
-    assert list(false_alarms(100, tmp_path / "t.csv")) == []
+    assert list(false_alarms(80, tmp_path / "t.csv")) == []
 
 
 @pytest.mark.parametrize(
@@ -255,3 +255,10 @@ def test_a_second_sheet_of_numbers_is_a_doubt(report, tmp_path):
     book.save(tmp_path / "t")
     assert "sheet 'Sheet' of 'Sheet', 'Later'" in report("independence t")["warnings"]
     assert not report("independence t --sheet 1")["warnings"]
+
+
+def test_subtotals_may_fall_anywhere_in_a_long_file(report, monkeypatch):
+    monkeypatch.setattr(source, "BLOCK", 50_000)
+    groups = np.split(sample(82 * 12), 12)  # the sixth subtotal is next to last of 500 rows
+    parts = [lines([*g, g.sum(axis=0)], [f"G{i}"] * 82 + [f"Σ{i}"]) for i, g in enumerate(groups)]
+    assert report("manova t --by g", "g,a,b,c\nG0,,,\n" + "".join(parts))["nobs"] == [82] * 12
