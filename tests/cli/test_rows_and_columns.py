@@ -259,6 +259,6 @@ def test_a_second_sheet_of_numbers_is_a_doubt(report, tmp_path):
 
 def test_subtotals_may_fall_anywhere_in_a_long_file(report, monkeypatch):
     monkeypatch.setattr(source, "BLOCK", 50_000)
-    groups = np.split(sample(82 * 12), 12)  # the sixth subtotal is next to last of 500 rows
+    groups = np.split(sample(82 * 13), 13)  # the sixth subtotal is next to last of 500 rows
     parts = [lines([*g, g.sum(axis=0)], [f"G{i}"] * 82 + [f"Σ{i}"]) for i, g in enumerate(groups)]
-    assert report("manova t --by g", "g,a,b,c\nG0,,,\n" + "".join(parts))["nobs"] == [82] * 12
+    assert report("manova t --by g", "g,a,b,c\nG0,,,\n" + "".join(parts))["nobs"] == [82] * 13
