@@ -4,13 +4,16 @@ import numpy as np
 from scipy import stats
 
 import neardist as nd
-from tests.support import hypothesis_from, reference, simulated_statistics
+from neardist.hypotheses.structures.hermitian import Proper
+from tests.hypotheses.raw_data import null_rows
+from tests.support import hypothesis_from, reference
 from validation.page import table, write
 
 SAMPLES, BATCHES = 100_000, 20
 SIGMA = "[[4, 1], [1, 2]]"
 QUATERNIONS = [[1, 4, 3, 6, 5, 0, 7, 2], [2, 7, 4, 1, 6, 3, 0, 5]]
 TWO_COPIES = [[8 * copy + image for copy in range(2) for image in row] for row in QUATERNIONS]
+LINE, PARABOLA = (f"Means.polynomial([1, 2, 4, 5], {degree})" for degree in (1, 2))
 MORE = [
     (f"Proportional({SIGMA})", None, 4, "real"),
     (f"Specified({SIGMA})", f"Proportional({SIGMA})", [2, 3], "real"),
@@ -29,6 +32,40 @@ MORE = [
     ),
     ("BlockDiagonal(Unstructured(2), Specified([[2, 1j], [-1j, 3]]))", None, 6, "complex"),
     ("Model(Diagonal(3), mean='equal')", None, [4, 6], "complex"),
+    ("Model(CompoundSymmetric(4), mean='flat')", None, 6, "real"),
+    ("Model(Circular(5), mean='parallel')", "Unstructured()", [2, 3, 4], "real"),
+    ("Model(Unstructured(4), mean='flat', pooled=False)", None, [5, 8], "real"),
+    (
+        f"Model(Unstructured(4), mean={LINE})",
+        f"Model(Unstructured(), mean={PARABOLA})",
+        [3, 4],
+        "real",
+    ),
+    (
+        "Model(Spherical(3), mean='flat')",
+        "Model(Unstructured(), mean='parallel')",
+        [3, 3],
+        "complex",
+    ),
+    ("Model(Unstructured(3), mean=Means([1, -2, 1], [1, 1j, 0], 2))", None, [4, 5, 6], "complex"),
+    ("Model(Diagonal(2), mean=Means(C=[[1, 2], [3, 4]]))", None, [3, 5], "real"),
+    ("Model(BlockPattern(CompoundSymmetric(3), Unstructured(2)), mean='flat')", None, 8, "real"),
+    (f"Model(Specified({SIGMA}), mean='parallel')", None, [3, 4], "real"),
+    ("Antedependent(6)", None, 8, "real"),
+    ("Antedependent(8)", "Antedependent(order=2)", 4, "real"),
+    ("Graph([[0, 4], [1, 2, 4], [2, 3, 4]])", None, [6, 7], "complex"),
+    ("Model(BlockDiagonal(Antedependent(3), Circular(4)), mean='equal')", None, [8, 9], "real"),
+    (
+        "BlockDiagonal(CompoundSymmetric(2), Spherical(2))",
+        "Graph([[0, 1, 3], [0, 2, 3]])",
+        4,
+        "real",
+    ),
+    ("Separable(Spherical(2), Antedependent(3))", None, 7, "real"),
+    ("HermitianCircular(5)", None, 7, "complex"),
+    ("RealSymmetric(4)", None, 6, "complex"),
+    ("Model(RealSymmetric(3), mean='flat')", None, [4, 6], "complex"),
+    ("Proper(6)", None, 8, "real"),
 ]
 
 
@@ -49,14 +86,10 @@ def short(text):
 if __name__ == "__main__":
     rows, pvalues, rng = [], [], np.random.default_rng(0)
     for null, alternative, nobs, field, modified in cases():
-        pair = hypothesis_from(null), hypothesis_from(alternative)
+        pair = [text and eval(text, vars(nd) | {"Proper": Proper}) for text in (null, alternative)]
         law = nd.null_distribution(*pair, nobs=nobs, modified=modified, field=field)
-        batches = [
-            simulated_statistics(
-                *pair, nobs, SAMPLES // BATCHES, rng, modified=modified, field=field
-            )[0]
-            for _ in range(BATCHES)
-        ]
+        stacks = (null_rows(pair[0], nobs, SAMPLES // BATCHES, rng, field) for _ in range(BATCHES))
+        batches = [nd.lrt(data, *pair, modified=modified).statistic for data in stacks]
         tails = law.sf(np.concatenate(batches))
         pvalues.append(stats.kstest(tails, "uniform").pvalue)
         remarks = ", ".join(["complex"] * (field == "complex") + ["unmodified"] * (not modified))

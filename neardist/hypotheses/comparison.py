@@ -126,7 +126,7 @@ def compare_models(
     narrow = as_model("null", null)
     wide = _UNRESTRICTED if alternative is None else as_model("alternative", alternative)
     if p is None:
-        p = stated_order(narrow) or stated_order(wide)
+        p = max(filter(None, map(stated_order, (narrow, wide))), default=None)
     else:
         p = whole_number("p", p, 1, _limits.VARIABLES)
     if p is None:

@@ -66,7 +66,7 @@ class Means(Immutable):
         for name, matrix in (("L", self._L), ("M", self._M)):
             if matrix is not None and not matrix.any():
                 raise InputError(f"{name} is zero, so it restricts nothing.")
-        self._of_groups = _row_labels(C) if L is None and self._C.ndim == 2 else labels_of(L)
+        self._of_groups = _row_labels(C) if L is None else labels_of(L)
         self._of_variables = labels_of(C) if M is None else _row_labels(M)
 
     @classmethod
@@ -207,7 +207,7 @@ def _in_block(
     if not _commutes(projector, _whitened_members(block, field, upper, 2)):
         return (
             f"the matrices of {block!r} do not map the span of M into itself. The fitted means "
-            "then depend on the unknown covariance matrix. Restrict all of its variables or none"
+            "then depend on the unknown covariance matrix"
         )
     if runs:
         return f"it restricts a part of {block!r}. State that part as a block of BlockDiagonal"

@@ -49,8 +49,8 @@ class Model:
             self._mean.flags.writeable = False
             if self._mean.ndim > 1 or self._mean.size == 0:
                 raise InputError(
-                    f"mean has shape {self._mean.shape}: it must be a vector. A mean for each group "
-                    "is Means(C=...)."
+                    f"mean has shape {self._mean.shape}: it must be a vector. A mean for each "
+                    "group is Means(C=...)."
                 )
 
     @property

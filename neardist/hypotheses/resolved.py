@@ -39,7 +39,10 @@ class Resolved(Immutable):
         q = space.q if self.pooled else 1
         found = added_df(self.covariance, self.field, space.directions, q)
         if isinstance(found, str):
-            raise InputError(f"{self!r} has no exact law of this kind: {found}.")
+            raise InputError(
+                f"{self!r} has no exact law of this kind, and is not simulated: {found}. With "
+                "Unstructured, every hypothesis on means has one."
+            )
         return found
 
     @property

@@ -29,6 +29,23 @@ U = nd.Unstructured
             "model(circular(2), pooled=false, mean=[-1, .5e1])",
             nd.Model(nd.Circular(2), pooled=False, mean=[-1, 5]),
         ),
+        (
+            "antedependent(3, order=0) + AR1(3)",
+            nd.BlockDiagonal(nd.Diagonal(3), nd.Autoregressive(3)),
+        ),
+        ("graph([[a, 'b c'], [a, Mass]])", nd.Graph([["a", "b c"], ["a", "Mass"]])),
+        ("separable(toeplitz(3), b=2)", nd.Separable(nd.Toeplitz(3), 2)),
+        ("real-symmetric(2) + hermitian_circular(1)", nd.BlockDiagonal(nd.RealSymmetric(2), U(1))),
+        ("proper(2)", nd.Spherical(2)),
+        ("model(unstructured, mean=Flat)", nd.Model(U(), mean="flat")),
+        (
+            "model(unstructured, mean=means(L=[1, -1], m=[[1], [0]], C=2))",
+            nd.Model(U(), mean=nd.Means([1, -1], [1, 0], 2)),
+        ),
+        (
+            "model(spherical, mean=polynomial([1, 2, 4], 1))",
+            nd.Model(nd.Spherical(), mean=nd.Means.polynomial([1, 2, 4], 1)),
+        ),
     ],
 )
 def test_expressions(text, expected):
@@ -36,7 +53,7 @@ def test_expressions(text, expected):
 
 
 def test_it_reads_what_python_would():
-    for case in reference("tails"):
+    for case in reference("tails") + reference("structures"):
         assert parse_hypothesis(case["null"]) == hypothesis_from(case["null"])
 
 
@@ -66,6 +83,14 @@ WORDS = [
     "block-diagonal",
     "closure",
     "specified",
+    "graph",
+    "antedependent",
+    "separable",
+    "toeplitz",
+    "proper",
+    "real-symmetric",
+    "means",
+    "polynomial",
 ]
 ARGUMENTS = st.recursive(
     st.sampled_from(

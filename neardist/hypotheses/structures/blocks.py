@@ -24,6 +24,7 @@ from .structure import (
     given_variables,
     has_member,
     is_linear,
+    member_from,
     needs_columns,
     onto_span,
     order,
@@ -86,15 +87,14 @@ class BlockDiagonal(Structure):
         return side_by_side(families, fit_root)
 
     def _has_member(self, matrix: Array) -> bool:
+        if self._is_linear:
+            return super()._has_member(matrix)
         parts = [(block, matrix[at, at]) for at, block in self._placed(matrix)]
         independent = agrees(_assembled([part for _, part in parts]), matrix)
         return independent and all(has_member(*pair) for pair in parts)
 
-    def _generic_member(self, draw: int, field: str) -> Array:
-        """Each block has a draw of its own, or equal structures would get equal blocks."""
-        draws = np.random.default_rng(draw).integers(2**62, size=len(self._blocks)).tolist()
-        pairs = zip(self._blocks, draws, strict=True)
-        return _assembled([generic_member(block, own, field) for block, own in pairs])
+    def _member_from(self, generic: Array) -> Array:
+        return _assembled([member_from(b, generic[at, at]) for at, b in self._placed(generic)])
 
     def _onto_span(self, matrix: Array) -> Array:
         return _assembled([onto_span(b, matrix[..., at, at]) for at, b in self._placed(matrix)])
@@ -195,10 +195,10 @@ class BlockPattern(Structure):
             return self._space().family(defect)
         return super()._family(field)
 
-    def _generic_member(self, draw: int, field: str) -> Array:
-        if not self._needs_complex and self._defect():
-            return self._space().generic_member(draw)
-        return super()._generic_member(draw, field)
+    def _member_from(self, generic: Array) -> Array:
+        if not np.iscomplexobj(generic) and self._defect():
+            return self._space().member_from(generic)
+        return super()._member_from(generic)
 
     def _defect(self) -> str:
         """Why the span is not closed, if it is not."""

@@ -64,8 +64,8 @@ class _Graphical(Immutable, Fitted):
         partial = np.abs(precision) / scales / scales[:, None]
         return bool((partial[~self._edges()] < _NO_EDGE).all())
 
-    def _generic_member(self, draw: int, field: str) -> Array:
-        member = np.linalg.inv(far_reaching(self._edges(), draw, field))
+    def _member_from(self, generic: Array) -> Array:
+        member = np.linalg.inv(far_reaching(self._edges(), generic))
         return (member + adjoint(member)) / 2
 
     def _label(self, variable: int) -> str:
@@ -250,7 +250,7 @@ def _checked_cliques(cliques: object) -> tuple[tuple[int | str, ...], ...]:
     for clique in checked:
         if len(set(clique)) < len(clique):
             raise InputError(
-                f"The clique {reprlib.repr(list(clique))} lists a variable twice. cliques are lists "
-                "of variables, not the rows of an adjacency matrix."
+                f"The clique {reprlib.repr(list(clique))} lists a variable twice. cliques are "
+                "lists of variables, not the rows of an adjacency matrix."
             )
     return checked

@@ -60,19 +60,19 @@ def is_definite(matrices: Array) -> Array:
     return np.asarray((pivots > floor).all(axis=-1))
 
 
-def far_reaching(linked: Array, draw: int, field: str = "real") -> Array:
+def far_reaching(linked: Array, generic: Array) -> Array:
     """A generic positive definite matrix with entries on these links, whose inverse fades slowly.
 
     The inverse of a sparse matrix usually fades so fast along a path that its far entries pass for
     zeros. This one is a graph's Laplacian, with nearly equal weights, plus 1/p^2: its inverse
-    falls by a modest factor over p links.
+    falls by a modest factor over p links. It has the randomness and the field of `generic`.
     """
-    p, rng = len(linked), np.random.default_rng(draw)
-    noise = rng.random((p, p)) / 100
+    p, seed = len(linked), int(generic[0, 0].real * 2**52)
+    noise = np.random.default_rng(seed).random((p, p)) / 100
     weights = np.where(linked & ~np.eye(p, dtype=bool), 1 + noise + noise.T, 0)
     degrees = weights.sum(axis=1)
     scales = (1 + noise.diagonal()) / np.sqrt(np.maximum(degrees, 1))
-    if field == "complex":
+    if np.iscomplexobj(generic):
         weights = weights * np.exp(1j * (noise - noise.T))
     laplacian = np.diag(np.maximum(degrees, 1) * (1 + 1 / p**2)) - weights
     matrix: Array = laplacian * scales * scales[:, None]

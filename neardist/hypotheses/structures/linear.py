@@ -48,10 +48,10 @@ class LinearSpace:
         """With p degrees of freedom S is definite, and then the deviance has a minimum."""
         return Family(self._dimension, 0, self.fit_root, defect=defect, enough=self._p)
 
-    def generic_member(self, draw: int) -> Array:
+    def member_from(self, generic: Array) -> Array:
         """A member near the boundary, where its inverse has no entry that is small by chance."""
-        linked = self._span(np.random.default_rng(0).random((self._p, self._p)) + 1) != 0
-        target = self._span(far_reaching(linked, draw))
+        linked = self._span(generic.real) != 0
+        target = self._span(far_reaching(linked, generic.real))
         return _towards(self._centre, target - self._centre, 1 - 1 / self._p**2)
 
     def fit_root(self, root: Array) -> Array:

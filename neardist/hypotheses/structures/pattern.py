@@ -94,10 +94,10 @@ class Pattern(Structure):
             return self._space().family(NOT_CLOSED.format(self, self._defect))
         return super()._family(field)
 
-    def _generic_member(self, draw: int, field: str) -> Array:
+    def _member_from(self, generic: Array) -> Array:
         if self._defect:
-            return self._space().generic_member(draw)
-        return super()._generic_member(draw, field)
+            return self._space().member_from(generic)
+        return super()._member_from(generic)
 
     def _space(self) -> LinearSpace:
         return LinearSpace(self, int(self._codes.max()))

@@ -27,9 +27,9 @@ from .structure import (
     Structure,
     checked_structure,
     family_of,
-    generic_member,
     given_variables,
     has_member,
+    member_from,
     needs_columns,
     order,
     own_field,
@@ -117,9 +117,10 @@ class Separable(Fitted):
         is_product = agrees(np.kron(first, second), matrix)
         return is_product and has_member(self._a, first) and has_member(self._b, second)
 
-    def _generic_member(self, draw: int, field: str) -> Array:
-        first = generic_member(self._a, 2 * draw, field)
-        return np.kron(first, generic_member(self._b, 2 * draw + 1, field))
+    def _member_from(self, generic: Array) -> Array:
+        a, b = order(self._a), order(self._b)
+        first = member_from(self._a, generic[:a, :a])
+        return np.kron(first, member_from(self._b, generic[-b:, -b:]))
 
     def _sized(self, p: int) -> Structure:
         if self.p == p:

@@ -56,11 +56,9 @@ class Toeplitz(_Stationary):
         by_lag = np.stack(sums, axis=-1) / (2 * (p - np.arange(p)))
         return by_lag[..., _lags(p)]
 
-    def _generic_member(self, draw: int, field: str) -> Array:
-        p = order(self)
-        by_lag = np.random.default_rng(draw).random(p) + 1
-        by_lag[0] += 4 * p  # a dominant diagonal
-        return np.asarray(by_lag[_lags(p)] / p)
+    def _member_from(self, generic: Array) -> Array:
+        """The identity keeps the diagonal dominant, and so the averages definite."""
+        return self._onto_span(generic.real) + np.eye(len(generic))
 
     def _words(self) -> str:
         return "Toeplitz (a covariance depends only on the lag)"
@@ -92,9 +90,9 @@ class Autoregressive(_Stationary):
         rho = matrix[0, 1].real / variance if len(matrix) > 1 else 0.0
         return agrees(variance * rho ** _lags(len(matrix)), matrix)
 
-    def _generic_member(self, draw: int, field: str) -> Array:
+    def _member_from(self, generic: Array) -> Array:
         """The correlation is so high that none, at any lag, could pass for zero."""
-        variance, decay = 1 + np.random.default_rng(draw).random(2)
+        variance, decay = generic.diagonal().real[[0, -1]]
         member: Array = variance * np.exp(-decay * _lags(order(self)) / order(self))
         return member
 

@@ -91,9 +91,10 @@ class Structure(ABC):
         """Whether a positive definite matrix belongs to it, up to rounding."""
         return holds(self._onto_span, matrix)
 
-    def _generic_member(self, draw: int, field: str) -> Array:
-        member = self.project(_generic_matrix(order(self), draw, field))
-        return member if field == "real" else (member + adjoint(member)) / 2
+    def _member_from(self, generic: Array) -> Array:
+        """A generic member, whose randomness and field are those of a generic matrix."""
+        member = self.project(generic)
+        return (member + adjoint(member)) / 2 if generic.dtype.kind == "c" else member
 
     def _onto_span(self, matrix: Array) -> Array:
         """For a linear structure, a linear projection onto it, even where that is not the fit."""
@@ -222,9 +223,13 @@ def short_words(structure: Structure) -> str:
     return words(structure).partition(" (")[0]
 
 
+def member_from(structure: Structure, generic: Array) -> Array:
+    return structure._member_from(generic)
+
+
 def generic_member(structure: Structure, draw: int = 0, field: str = "real") -> Array:
     """A positive definite member that satisfies no equation but those that all members do."""
-    return structure._generic_member(draw, field)
+    return member_from(structure, _generic_matrix(order(structure), draw, field))
 
 
 def _checked(structure: Structure, part: Sequence[int]) -> Component:

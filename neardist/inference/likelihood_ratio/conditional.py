@@ -3,7 +3,7 @@
 from dataclasses import replace
 from typing import Unpack
 
-from neardist._checks import as_list, whole_number
+from neardist._checks import as_list
 from neardist._text import listing
 from neardist._types import Columns
 from neardist.data.intake import Data, summarize
@@ -27,7 +27,7 @@ def conditional_independence(
 
     Args:
         data: As for `lrt`, and so are the `options`.
-        a: A column or several, by name or number.
+        a: A column or several: names for a frame, numbers from 0 for an array.
         b: Another, or several.
         given: The columns to condition on; ``[]`` for none. By default, all the other variables.
 
@@ -49,9 +49,11 @@ def conditional_independence(
     if given is not None and choice.columns is not None:
         raise InputError("a, b and given choose the variables, so columns must be left out.")
     samples = summarize(select(data, choice if given is None else choice._replace(columns=named)))
-    names = samples.columns or tuple(map(str, range(samples.p)))
-    places = list(range(len(named))) if samples is not data and given is not None else None
-    places = places or [_place(name, names) for name in named]
+    if given is None:
+        names = samples.columns or tuple(map(str, range(samples.p)))
+        places = [position(name, names) for name in named]
+    else:
+        names, places = samples.columns or tuple(map(str, named)), list(range(len(named)))
     if len(set(places)) < len(places):
         raise InputError("a, b and given must have no variable in common.")
     left, right = places[: len(first)], places[len(first) : len(first) + len(second)]
@@ -65,9 +67,3 @@ def conditional_independence(
         claim += f", given {words[2]}"
     _, comma, granted = result.hypothesis.partition(", assuming")
     return replace(result, hypothesis=claim + comma + granted)
-
-
-def _place(column: object, names: tuple[str, ...]) -> int:
-    if isinstance(column, str) or str(column) in names:
-        return position(column, names)
-    return whole_number("the number of a column", column, -len(names), len(names) - 1) % len(names)

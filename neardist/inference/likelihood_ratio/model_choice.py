@@ -146,7 +146,7 @@ def compare_structures(
         >>> import neardist as nd
         >>> found = compare_structures(nd.load_dataset("frets"), replicates=99, rng=1)
         >>> found.best_bic.name, found["Toeplitz(4)"].parameters
-        ('Antedependent(4, order=1)', 4)
+        ('CompoundSymmetric(4)', 4)
     """
     require_known("compare_structures", selection, Selection.__annotations__)
     modified, random = flag("modified", modified), generator(rng)
@@ -155,6 +155,8 @@ def compare_structures(
     samples = summarize(select(data, take_choice(selection, order_matters=ordered)))
     if samples.stack:
         raise InputError("compare_structures takes one data set, not a stack.")
+    if max(samples.sizes) == 1:
+        raise InputError("Too few observations: no group has two, so nothing varies within one.")
     if samples.p == 1 and given is None:
         raise InputError("There is one variable, and so no covariance structure to choose.")
     models, widest = _resolved(given or _usual(samples), samples)

@@ -50,7 +50,8 @@ class Population:
     @classmethod
     def under_null(cls, comparison: Comparison, roots: list[Array] | None = None) -> "Population":
         """A member of the null: with these roots, one for each of its matrices, or else any."""
-        null, groups, identity = comparison.null, len(comparison.sizes), np.eye(comparison.p)
+        null, groups = comparison.null, len(comparison.sizes)
+        identity = np.eye(comparison.p, dtype=complex if null.field == "complex" else float)
         if roots is None and isinstance(null.family, GammaFamily):
             roots = [cholesky(null.covariance.project(identity), 0).conj()]
         roots = roots or [null.family.fit_root(identity)]

@@ -1,0 +1,178 @@
+"""Hypotheses on means, against raw rows, a direct maximisation and the classical tests."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from scipy import linalg, stats
+
+import neardist as nd
+from neardist.hypotheses.means import added_df
+from tests.hypotheses.raw_data import null_rows, restriction
+from tests.support import close
+
+U, CS, M, BD = nd.Unstructured, nd.CompoundSymmetric, nd.Model, nd.BlockDiagonal
+SIGMA, HERMITIAN = [[4, 1], [1, 2]], [[2, 1 + 0.5j], [1 - 0.5j, 3]]
+LINE, PARABOLA = (nd.Means.polynomial([1, 2, 4, 5], degree) for degree in (1, 2))
+IN_PAIRS = nd.Means(M=np.kron(np.eye(2), [[1], [-1]]))
+CASES = [
+    (M(CS(4), mean="flat"), None, [5, 7], "real"),
+    (M(U(4), mean=LINE), M(U(4), mean=PARABOLA), [3, 4], "real"),
+    (M(U(4), mean="flat"), M(U(4), mean=LINE, pooled=False), [5, 7], "real"),
+    (M(nd.Spherical(4), mean="flat"), M(U(4), mean="parallel"), [2, 2, 3], "complex"),
+    (M(U(3), mean=nd.Means([1, -2, 1], [1, 1j, 0], 2)), U(3), [2, 2, 3], "complex"),
+    (
+        M(nd.Antedependent(3), mean=nd.Means(C=[[1, 2, 3], [4, 5, 6]]), pooled=False),
+        None,
+        [4, 5],
+        "real",
+    ),
+    (M(BD(U(2), U(2)), mean=IN_PAIRS), None, 5, "real"),
+    (M(BD(nd.Specified(SIGMA), U(2)), mean=IN_PAIRS, pooled=False), None, [5, 6], "real"),
+    (M(nd.Specified(HERMITIAN), mean="flat"), nd.Proportional(HERMITIAN), [1, 2], "complex"),
+    (M(nd.BlockPattern(CS(3), U(2)), mean="flat"), None, 7, "real"),
+    (M(nd.BlockPattern(U(2), nd.Spherical(2)), mean=nd.Means(M=np.eye(4, 2))), None, 5, "real"),
+    (M(nd.RealSymmetric(3), mean="flat"), None, 4, "complex"),
+    (M(nd.HermitianCircular(4), mean="parallel"), nd.HermitianCircular(4), [1, 2], "complex"),
+]
+
+
+@pytest.mark.parametrize(("null", "alternative", "nobs", "field"), CASES, ids=str)
+def test_statistics_of_raw_rows_fit_their_law(null, alternative, nobs, field):
+    result = nd.lrt(null_rows(null, nobs, 4000, np.random.default_rng(1), field), null, alternative)
+    assert stats.kstest(result.pvalue, "uniform").pvalue > 1e-3
+    assert result.df == result.null_distribution.df == sum(step.df for step in result.steps)
+    close(sum(step.statistic for step in result.steps), result.statistic, 1e-7)
+    drawn = nd.simulate_null(null, alternative, nobs=nobs, field=field, replicates=2000, rng=2)
+    assert stats.kstest(drawn.statistics[0], result.null_distribution.cdf).pvalue > 1e-3
+
+
+def least_deviance(model, data):
+    """-2 log likelihood, by fitting the means and the covariance matrices in turn."""
+    p, sizes = model.covariance.p, [len(rows) for rows in data]
+    L, directions, C = restriction(model.mean, len(data), p)
+    constraint, observed = np.kron(L, directions.T), np.concatenate([r.mean(axis=0) for r in data])
+    fits = [np.eye(p)] * len(data)
+    for _ in range(150):
+        variance = linalg.block_diag(*(fit / n for fit, n in zip(fits, sizes, strict=True)))
+        gain = variance @ constraint.conj().T
+        means = observed - gain @ np.linalg.solve(
+            constraint @ gain, constraint @ observed - C.ravel()
+        )
+        errors = [rows - mean for rows, mean in zip(data, means.reshape(-1, p), strict=True)]
+        errors = [np.vstack(errors)] if model.pooled else errors
+        samples = [rows.T @ rows.conj() / len(rows) for rows in errors]
+        fits = [model.covariance.project(sample) for sample in samples] * (len(data) // len(errors))
+    return sum(
+        len(rows) * (np.linalg.slogdet(fit)[1] + np.trace(np.linalg.solve(fit, sample)).real)
+        for rows, fit, sample in zip(errors, fits, samples, strict=False)
+    )
+
+
+@pytest.mark.parametrize(("null", "alternative", "nobs", "field"), CASES, ids=str)
+def test_the_statistic_is_the_likelihood_ratio(null, alternative, nobs, field):
+    data = [
+        rows[0] for rows in null_rows(null, np.add(nobs, 9), 1, np.random.default_rng(3), field)
+    ]
+    wide = alternative or M(U(null.covariance.p), pooled=False)
+    wide = wide if isinstance(wide, M) else M(wide)
+    expected = (least_deviance(null, data) - least_deviance(wide, data)) * (1 + (field != "real"))
+    close(nd.lrt(data, null, alternative, modified=False).statistic, expected, 1e-9)
+
+
+def test_the_classical_tests_are_special_cases():
+    rng = np.random.default_rng(4)
+    groups = [rng.normal(size=(n, 4)) for n in (6, 8, 9)]
+    differences = [np.diff(rows) for rows in groups]
+    close(nd.lrt(groups, M(U(), mean="parallel"), U()).pvalue, nd.manova(differences).pvalue, 1e-10)
+    close(nd.lrt(groups[0], M(U(), mean="flat")).pvalue, nd.hotelling(differences[0]).pvalue, 1e-10)
+    rows = groups[0] - groups[0].mean(axis=1, keepdims=True)  # repeated measures: the F of time
+    f = 6 * (rows.mean(axis=0) ** 2).sum() / 3 / (((rows - rows.mean(axis=0)) ** 2).sum() / 15)
+    close(nd.lrt(groups[0], M(CS(), mean="flat"), CS()).pvalue, stats.f.sf(f, 3, 15), 1e-10)
+
+
+def test_one_hypothesis_however_it_is_written():
+    rng = np.random.default_rng(5)
+    groups = [1e6 + rng.normal(size=(n, 3)) for n in (6, 8, 9)]
+    centring = np.eye(3) - 1 / 3  # its rows are dependent
+    for name, means in [
+        ("parallel", nd.Means(centring, 1e-20 * centring)),
+        ("equal", nd.Means(centring)),
+        ("flat", nd.Means.polynomial([1, 2, 3], 0)),
+        (1e6, nd.Means(C=np.full((3, 3), 1e6))),
+    ]:
+        first, second = M(CS(), mean=name), M(CS(), mean=means)
+        close(nd.lrt(groups, first).pvalue, nd.lrt(groups, second).pvalue, 1e-7)
+        for pair in ((first, second), (second, first)):
+            with pytest.raises(nd.InputError, match="same hypothesis"):
+                nd.lrt(groups, *pair)
+
+
+def test_the_runs_for_added_degrees_of_freedom():
+    contrasts = np.diff(np.eye(4))
+    assert sorted(added_df(CS(4), "real", contrasts, 2).runs) == [(1, 1, 1, 0), (1, 1, 3, -6)]
+    assert added_df(U(4), "real", contrasts, 2).runs == ((3, 1, 1, -2), (1, 1, 1, 3))
+    assert "Behrens-Fisher" in added_df(nd.Diagonal(4), "real", contrasts, 2)
+
+
+def test_means_wait_for_the_structure_where_the_alternative_gives_them_no_law():
+    report = nd.explain(M(nd.Spherical(3), mean="flat"), nd.Diagonal(3))
+    assert report.steps == (("equal variances", 2), ("flat means", 2))
+
+
+def test_labelled_matrices_must_be_in_the_order_of_the_data():
+    table = pd.DataFrame(np.random.default_rng(6).normal(size=(12, 2)), columns=["x", "y"])
+    table["g"] = list("ba" * 6)
+    means = table.groupby("g").mean()
+    for wrong, things in ((means, "groups"), (means.loc[["b", "a"], ["y", "x"]], "variables")):
+        with pytest.raises(nd.InputError, match=f"lists the {things} as"):
+            nd.lrt(table, M(U(), mean=nd.Means(C=wrong)), U(), groups="g")
+    assert nd.lrt(table, M(U(), mean=nd.Means(C=means[::-1])), U(), groups="g").pvalue == 1
+
+
+@pytest.mark.parametrize(
+    ("null", "alternative", "message"),
+    [
+        (M(nd.Diagonal(4), mean="flat"), None, "variances are unrelated"),
+        (M(BD(U(2), U(2)), mean="flat"), None, "independent blocks"),
+        (M(nd.Circular(4), mean=LINE), None, "Behrens-Fisher"),
+        (M(nd.BlockPattern(nd.Spherical(2), U(2)), mean="flat"), None, "only some of the means"),
+        (M(nd.Antedependent(4), mean="flat"), None, "span of M"),
+        (M(nd.Spherical(4), mean="flat"), M(nd.Toeplitz(), mean="flat"), "span of M"),
+        (M(nd.Graph([[0, 1], [1, 2], [3]]), mean=nd.Means(M=[0, 0, 0, 1])), None, "as a block"),
+        (M(U(4), mean="parallel", pooled=False), None, "Behrens-Fisher"),
+        (M(U(4), mean=nd.Means([1, 0]), pooled=False), None, "some groups only"),
+        (M(U(4), mean=LINE), M(U(), mean="flat"), "allows means"),
+        (M(U(4), mean="flat"), M(U(), mean="equal"), "allows means"),
+        (M(U(4), mean=[0, 0, 0, 1e-30]), M(U(), mean="flat"), "allows means"),
+        (
+            M(U(4), mean=nd.Means([1, -1], C=1)),
+            M(U(), mean=nd.Means([1, -1], [1, 0, 0, 0])),
+            "allows",
+        ),
+        (CS(4), M(U(), mean="flat"), "means are free"),
+        (M(U(4), mean=nd.Means([1, 1, 1])), None, "L has 3 columns"),
+        (M(U(4), mean=nd.Means(M=[[1, -1, 0, 0]])), None, "M has 1 row"),
+        (M(U(4), mean=nd.Means(C=np.ones((3, 4)))), None, "C has shape"),
+        (M(U(4), mean=nd.Means([[1, 0], [2, 0]], C=1)), None, "No means satisfy"),
+        (M(U(4), mean=nd.Means(C=1j)), None, "data are real"),
+    ],
+    ids=str,
+)
+def test_what_has_no_law_is_refused_with_the_reason(null, alternative, message):
+    with pytest.raises(nd.InputError, match=message):
+        nd.null_distribution(null, alternative, nobs=[9, 9])
+
+
+@pytest.mark.parametrize(
+    ("call", "message"),
+    [
+        (lambda: nd.Means(L=[0, 0]), "restricts nothing"),
+        (lambda: nd.Means(M=[1, np.nan]), "NaN"),
+        (lambda: nd.Means.polynomial([1, 2, 3], 2), "at least 4"),
+        (lambda: nd.Means.polynomial([1, 1, 1], 1), "2 differ"),
+        (lambda: M(U(), mean=np.eye(2)), r"Means\(C="),
+    ],
+)
+def test_bad_means(call, message):
+    with pytest.raises(nd.InputError, match=message):
+        call()
