@@ -1,30 +1,47 @@
-"""How the library's objects are shown and stored."""
+"""How the library's objects are shown and stored.
 
-from collections.abc import Iterable
-from functools import cached_property, singledispatch
+What is needed for that lies in higher layers, and is looked up by name when it is first needed.
+"""
+
+from collections.abc import Callable, Iterable, Sequence
+from functools import cached_property, partial
+from importlib import import_module
+from types import ModuleType
+from typing import TYPE_CHECKING, TypeAlias
 
 import numpy as np
 
 from neardist._types import Json
 
+if TYPE_CHECKING:
+    import polars as pl
 
-@singledispatch
-def as_text(record: object) -> str:
-    """`neardist.reports` registers the reports."""
-    return object.__repr__(record)
+Record: TypeAlias = dict[str, Json]
 
 
 class Displayed:
-    """A record that prints as its report."""
+    """A record that shows as its report: as text, and in a notebook as HTML."""
+
+    _report = "tests"  # the module of `neardist.reports` that words it
 
     def __repr__(self) -> str:
-        return as_text(self)
+        return str(layout_for(self).report_of(self).text())
+
+    def _repr_html_(self) -> str:
+        return str(layout_for(self).report_of(self).html())
 
 
-@singledispatch
-def upgraded(instance: object, state: dict[str, Json]) -> dict[str, Json]:
-    """The attributes of a stored object. `neardist._old_pickles` registers those that changed."""
-    return state
+def layout_for(record: object) -> ModuleType:
+    """`neardist.reports.layout`, once it knows this kind of record."""
+    if isinstance(record, Displayed):
+        import_module(f"neardist.reports.{record._report}")
+    return import_module("neardist.reports.layout")
+
+
+def frame_of(rows: Sequence[Record]) -> "pl.DataFrame":
+    import polars as pl
+
+    return pl.DataFrame(list(rows), infer_schema_length=None)
 
 
 def freeze(values: Iterable[object]) -> None:
@@ -44,6 +61,11 @@ class Immutable:
             if not isinstance(getattr(type(self), name, None), cached_property)
         }
 
-    def __setstate__(self, state: dict[str, Json]) -> None:
-        vars(self).update(upgraded(self, state))
+    def __setstate__(self, state: Record) -> None:
+        vars(self).update(import_module("neardist._old_pickles").upgraded(self, state))
         freeze(vars(self).values())
+
+
+def former_names(module: str) -> Callable[[str], object]:
+    """A ``__getattr__`` for a module that old pickles expect to hold more."""
+    return partial(import_module("neardist._old_pickles").left, module)

@@ -1,5 +1,7 @@
 """The command line: arguments in, reports out."""
 
+import atexit
+import gc
 import io
 import os
 import sys
@@ -14,13 +16,17 @@ from neardist.errors import AccuracyError, InputError, ReliabilityWarning
 
 def main(arguments: Sequence[str] | None = None) -> NoReturn:
     """Exit with 0 for a result, 2 for bad input, and 3 where a number could not be reached."""
+    if arguments is None:  # a process of its own, whose imports make no garbage
+        gc.set_threshold(50_000)
+        atexit.register(gc.freeze)
     if sys.stdout is None:
         _fail("Cannot write the report: standard output is closed.", 2)
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")
     try:
-        from .app import app
+        from .app import application
 
+        app = application(sys.argv[1:] if arguments is None else arguments)
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", ReliabilityWarning)  # the report has it as a note
             try:

@@ -1,28 +1,75 @@
-"""The application and its list of commands."""
+"""The application and its list of commands. Only the command that runs is imported."""
 
+from collections.abc import Sequence
+from importlib import import_module
 from typing import Annotated
 
 import typer
 
 from neardist import __version__
-from . import data_commands, model_commands, repeated_commands, structure_commands, theory_commands
-from .options import with_option_groups
 
-COMMANDS = (
-    *data_commands.COMMANDS,
-    *model_commands.COMMANDS,
-    *repeated_commands.COMMANDS,
-    *structure_commands.COMMANDS,
-    *theory_commands.COMMANDS,
-)
+COMMANDS = {  # by file: each name, which is that of its function, and its line in the list
+    "check_commands": {
+        "inspect": "Show how a file is read",
+        "normality": "Normal residuals, and outliers",
+    },
+    "data_commands": {
+        "sphericity": "Independent variables with one variance",
+        "independence": "Independent variables, or sets of them",
+        "compound-symmetry": "Equal variances and equal covariances",
+        "circularity": "Covariances by distance around a ring",
+        "box-m": "One covariance matrix in all groups",
+        "manova": "One mean in all groups",
+    },
+    "hotelling_command": {"hotelling": "A given mean, or one mean in two groups"},
+    "model_commands": {
+        "anova": "MANOVA of any design, with four statistics",
+        "canonical-correlations": "How two sets of variables go together",
+    },
+    "repeated_commands": {
+        "mauchly": "Spherical repeated measures, with corrections",
+        "epsilons": "The sphericity corrections alone",
+    },
+    "structure_commands": {
+        "lrt": "Any hypothesis within a wider one",
+        "covariance-equals": "A given covariance matrix",
+        "conditional-independence": "Two sets independent, given a third",
+        "compare-structures": "Rank covariance structures by their fit",
+    },
+    "other_commands": {
+        "jennrich": "One covariance or correlation matrix, by Jennrich",
+        "vector-variance": "A stable covariance, also with few rows",
+        "dependent-covariances": "One covariance in sets on the same units",
+    },
+    "theory_commands": {
+        "table": "Critical values",
+        "compare": "The accuracy of each approximation",
+        "explain": "The pattern, steps and moments of a hypothesis",
+        "power": "Power, or the sample size for a power",
+    },
+}
 
-app = typer.Typer(
-    add_completion=False,
-    no_args_is_help=True,
-    pretty_exceptions_enable=False,
-    rich_markup_mode=None,  # brackets in examples and in users' names are text
-    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
-)
+
+def application(arguments: Sequence[str]) -> typer.Typer:
+    app = typer.Typer(
+        callback=_overview,
+        add_completion=False,
+        no_args_is_help=True,
+        pretty_exceptions_enable=False,
+        rich_markup_mode=None,  # brackets in examples and in users' names are text
+        context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
+    )
+    wanted = next((word for word in arguments if not word.startswith("-")), None)
+    for file, summaries in COMMANDS.items():
+        for name, summary in summaries.items():
+            if name == wanted:
+                from .options import with_option_groups
+
+                function = getattr(import_module(f".{file}", __package__), name.replace("-", "_"))
+                app.command(name, short_help=summary)(with_option_groups(function))
+            else:
+                app.command(name, short_help=summary)(lambda: None)
+    return app
 
 
 def _print_version(wanted: bool) -> None:
@@ -31,7 +78,6 @@ def _print_version(wanted: bool) -> None:
         raise typer.Exit
 
 
-@app.callback()
 def _overview(
     version: Annotated[
         bool,
@@ -40,12 +86,8 @@ def _overview(
         ),
     ] = False,
 ) -> None:
-    """Exact p-values for the likelihood ratio tests of multivariate normal data.
+    """Exact p-values for the tests of multivariate analysis.
 
     \b
     Example: neardist box-m iris.csv --by species
     """
-
-
-for _command in COMMANDS:
-    app.command(_command.__name__.replace("_", "-"))(with_option_groups(_command))

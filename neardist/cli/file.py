@@ -16,8 +16,8 @@ from neardist.files.names import find_condition
 from neardist.files.selection import Request, Selection
 from neardist.files.source import opened
 from neardist.files.table import TableReader
-from .language import parse_range
 from .options import option
+from .ranges import parse_range
 
 _FORMATS = "Text, a workbook, or Parquet, Feather, SPSS, Stata or SAS; - for standard input."
 

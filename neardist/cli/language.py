@@ -45,7 +45,6 @@ _TOKEN = re.compile(
     re.VERBOSE,
 )
 _LONGEST = 10**6  # characters
-_LONGEST_RANGE = 1000
 
 
 def _matrix(value: Matrix) -> Matrix:
@@ -132,34 +131,6 @@ def parse_matrix(name: str, text: str, columns: tuple[str, ...] | None = None) -
         places = [known.index(column.casefold()) for column in columns]
         return summary.cov[np.ix_(places, places)]
     return summary.cov
-
-
-def parse_range(name: str, text: str) -> list[int]:
-    """Whole numbers, as a list of single ones and ranges with both ends: ``2:5,10:50:20``.
-
-    Examples:
-        >>> parse_range("--p", "2:4,10:50:20")
-        [2, 3, 4, 10, 30, 50]
-    """
-    numbers: list[int] = []
-    for part in text.split(","):
-        ends = re.split(r":|\.\.|-", part)
-        if len(ends) > 3 or not all(
-            re.fullmatch(r"\s*[0-9]{1,16}(e[0-9]{1,2})?\s*", end) for end in ends
-        ):
-            raise InputError(
-                f"{name} {text!r} must be whole numbers or ranges, such as 2:5,10:50:20."
-            )
-        first, *rest = (int(float(end)) for end in ends)
-        last = rest[0] if rest else first
-        step = max(1, rest[1]) if len(rest) > 1 else 1
-        span = range(first, last + 1, step)
-        if not span or len(span[: _LONGEST_RANGE + 1]) + len(numbers) > _LONGEST_RANGE:
-            raise InputError(
-                f"{name} {text!r} must give from 1 to {_LONGEST_RANGE} values, in rising ranges."
-            )
-        numbers += span
-    return numbers
 
 
 class _Parser:

@@ -7,7 +7,6 @@ import polars as pl
 from typer import Argument, Option
 
 import neardist as nd
-from neardist import plots
 from neardist.data.frames import Frame
 from neardist.errors import InputError
 from neardist.files.names import find_column, find_columns
@@ -132,9 +131,9 @@ def anova(
     table = replace(table, notes=(*notes, *table.notes))
     tables = more.tables(fit, table.type)
     if fitted_of(fit).found.within or len(fit.responses) == 1:
-        save_picture(output.plot, (6.5,), lambda ax: plots.mean_profiles(fit, ax=ax))
+        save_picture(output.plot, (6.5,), lambda ax: nd.plots.mean_profiles(fit, ax=ax))
     else:
-        save_picture(output.plot, (6.5,), lambda ax: plots.hypothesis_error(table, ax=ax))
+        save_picture(output.plot, (6.5,), lambda ax: nd.plots.hypothesis_error(table, ax=ax))
     if output.format == "json":
         emit(output, table.to_dict() | tables)
         return
@@ -160,6 +159,3 @@ def canonical_correlations(
     samples = replace(source, columns=[*x, *y]).summaries(scale_free=True)
     names = samples.columns or ()
     emit(output, correlate(samples, len(find_columns(names, x))))
-
-
-COMMANDS = (anova, canonical_correlations)

@@ -58,6 +58,8 @@ class Simulation:
         )
 
 
+MATRIX_HELP = "as a file, or typed: '100,50;50,100'."
+Periods = Annotated[int | None, option("K", "Cut the rows into K consecutive periods.")]
 Modified = Annotated[
     bool,
     Option(

@@ -6,8 +6,9 @@ from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from neardist import plots
+import neardist as nd
 from neardist._checks import optional_module
+from neardist._records import layout_for
 from neardist._text import printable
 from neardist.errors import AccuracyError, InputError
 from neardist.inference.likelihood_ratio.result import LRTResult
@@ -21,6 +22,7 @@ if TYPE_CHECKING:
 
 def emit(output: Output, record: object, content: object = None) -> None:
     """Print a record, or a `Report`, in the chosen form. `content` is for JSON, if it differs."""
+    layout_for(record)
     if output.format == "json":
         print(json.dumps(plain(record if content is None else content), indent=2, allow_nan=False))
     elif output.format == "text":
@@ -37,8 +39,8 @@ def report_lrt(output: Illustrated, result: object) -> None:
     def draw(density: "Axes", *matrices: "Axes") -> None:
         if not isinstance(result, LRTResult):
             raise InputError("--plot draws one test, and there are several terms here.")
-        plots.null_density(result, ax=density).set_title(result.name, parse_math=False)
-        plots.covariance_fit(result, axes=matrices)
+        nd.plots.null_density(result, ax=density).set_title(result.name, parse_math=False)
+        nd.plots.covariance_fit(result, axes=matrices)
 
     save_picture(output.plot, (5.5, 3.5, 3.5), draw)
     emit(output, result)

@@ -13,9 +13,10 @@ from neardist.errors import InputError
 from neardist.files.names import split_names
 from neardist.inference.result import provenance
 from neardist.reports.tests import epsilon_table
-from .language import parse_numbers, parse_range
+from .language import parse_numbers
 from .options import Illustrated, Likelihood, Output, option
 from .output import emit, report_lrt
+from .ranges import parse_range
 from .source import Source
 
 Contrasts = Annotated[str | None, option("ROWS", "The contrasts to test, as '1,-1,0;1,1,-2'.")]
@@ -77,6 +78,3 @@ def epsilons(source: Source, output: Output, contrasts: Contrasts = None) -> Non
     if not isinstance(found, tuple):
         samples = replace(samples, notes=(*samples.notes, *found.notes))
     emit(output, epsilon_table(terms, samples), {"terms": dict(terms), **provenance(samples)})
-
-
-COMMANDS = (mauchly, epsilons)

@@ -11,7 +11,7 @@ from typer import Option
 from neardist._types import Array
 from neardist.data.intake import summarize
 from neardist.data.repeated import Factors, Long, widened
-from neardist.data.samples import Samples
+from neardist.data.samples import AnySamples, Samples
 from neardist.data.scatter import Scatter
 from neardist.data.streamed import Stream
 from neardist.errors import InputError
@@ -97,6 +97,14 @@ class Source(File, _Variables):
             doubts = (note for note in notes if note.startswith("Warning") and note != _UNSCALED)
             raise InputError(" ".join([str(error), *doubts])) from None
         return replace(summarize(summary, None, names), notes=tuple(notes))
+
+    def groups(self, periods: int | None, whole: bool = False) -> AnySamples:
+        if periods is None and not self.by:
+            raise InputError(
+                "This test compares groups, and there is only one group: name the grouping column "
+                "with --by."
+            )
+        return self.summaries(whole) if periods is None else self.rows()
 
     def rows(self) -> Samples[Array]:
         """The complete rows of each group."""

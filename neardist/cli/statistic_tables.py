@@ -16,8 +16,8 @@ from neardist.distributions.roots.textbook import textbook_law
 from neardist.distributions.wilks import half_parts
 from neardist.errors import InputError
 from neardist.reports.layout import Report, report_of
-from .language import parse_range
 from .options import option
+from .ranges import parse_range
 
 _MOST_CELLS = 5_000  # each takes from 2 ms, for a few roots, to a second for 30
 _ALPHAS = (0.05, 0.01)

@@ -1,13 +1,14 @@
-"""The commands for graphs, and for choosing a covariance structure."""
+"""The commands for hypotheses that the user writes out, and for choosing among them."""
 
+import re
 from dataclasses import replace
 from typing import Annotated
 
 import neardist as nd
 from neardist.errors import InputError
 from neardist.files.names import split_names
-from .language import parse_hypothesis
-from .options import Illustrated, Likelihood, Modified, Output, Simulation, option
+from .language import parse_hypothesis, parse_matrix
+from .options import MATRIX_HELP, Illustrated, Likelihood, Modified, Output, Simulation, option
 from .output import emit, report_lrt
 from .source import Source
 
@@ -31,7 +32,7 @@ def conditional_independence(
         if source.columns:
             raise InputError("--a, --b and --given choose the variables: leave out --columns.")
         source = replace(source, columns=[*a, *b, *filter(None, given)])
-    samples = source.summaries()
+    samples = source.summaries(how.needs_rows)
     first, second = (split_names(names, samples.columns or ()) for names in (a, b))
     report_lrt(output, nd.conditional_independence(samples, first, second, **how.keywords()))
 
@@ -58,4 +59,49 @@ def compare_structures(
     emit(output, found)
 
 
-COMMANDS = (conditional_independence, compare_structures)
+def covariance_equals(
+    source: Source,
+    how: Likelihood,
+    output: Illustrated,
+    sigma0: Annotated[str, option("MATRIX", f"The covariance matrix, {MATRIX_HELP}")],
+) -> None:
+    """Is the covariance matrix a given one?
+
+    \b
+    Example: neardist covariance-equals frets.csv --columns l1,l2 --sigma0 '100,50;50,100'
+    """
+    samples = source.summaries(how.needs_rows)
+    matrix = parse_matrix("--sigma0", sigma0, samples.columns)
+    report_lrt(output, nd.covariance_equals(samples, matrix, **how.keywords()))
+
+
+def lrt(
+    source: Source,
+    how: Likelihood,
+    output: Illustrated,
+    null: Annotated[str, option("H", "The null hypothesis, in the language above.")],
+    alternative: Annotated[
+        str | None, option("H", "A wider hypothesis. Default: no restriction.")
+    ] = None,
+    chain: Annotated[list[str] | None, option("H", "Split the test here. May be repeated.")] = None,
+) -> None:
+    """Test any hypothesis within a wider one.
+
+    \b
+    Structures: unstructured(P), diagonal(P), spherical(P), compound-symmetric(P), circular(P),
+      specified(MATRIX), proportional(MATRIX), block-pattern(OUTER, INNER),
+      pattern([[a, b], [b, a]]), invariant([[1, 0, 2]]), closure(STRUCTURE)
+    Independent blocks: A + B, and 3 * A
+    Groups and means: model(STRUCTURE, pooled=false, mean=equal), or mean=[0, 0]
+
+    \b
+    Example: neardist lrt frets.csv --null 'unstructured(2) + spherical(2)'
+    """
+    wider = None if alternative is None else parse_hypothesis(alternative)
+    hypotheses = parse_hypothesis(null), wider
+    steps = [parse_hypothesis(text) for text in chain] if chain else None
+    words = re.findall("[a-z]+", " ".join([null, alternative or "", *(chain or ())]).lower())
+    samples = source.summaries(
+        how.needs_rows, scale_free=set(words) <= {"diagonal", "unstructured"}
+    )
+    report_lrt(output, nd.lrt(samples, *hypotheses, chain=steps, **how.keywords()))

@@ -18,9 +18,10 @@ from neardist.hypotheses.comparison import checked_sizes, compare_models
 from neardist.hypotheses.model import Hypothesis
 from neardist.hypotheses.steps import in_words
 from neardist.reports.theory import critical_values, power_table
-from .language import parse_hypothesis, parse_matrix, parse_numbers, parse_range
+from .language import parse_hypothesis, parse_matrix, parse_numbers
 from .options import Illustrated, Modified, Output, Simulation, option
 from .output import emit, save_picture
+from .ranges import parse_range
 from .statistic_tables import (
     Degrees,
     group_sizes,

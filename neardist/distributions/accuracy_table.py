@@ -2,10 +2,10 @@
 
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 from neardist._checks import as_list, probability
-from neardist._records import Displayed
+from neardist._records import Displayed, frame_of
 from neardist._types import Json
 from neardist.errors import AccuracyError, InputError
 from .by_name import APPROXIMATIONS
@@ -15,6 +15,9 @@ from .exact import checked_exact
 from .roots.design import Design
 from .roots.laws import RootLaw
 from .roots.textbook import is_exact, textbook_law
+
+if TYPE_CHECKING:
+    import polars as pl
 
 
 class Accuracy(NamedTuple):
@@ -37,6 +40,7 @@ class AccuracyTable(Displayed):
 
     alphas: tuple[float, ...]
     rows: tuple[Accuracy, ...]
+    _report = "theory"
 
     def __getitem__(self, method: str) -> Accuracy:
         return {row.method: row for row in self.rows}[method]
@@ -48,6 +52,21 @@ class AccuracyTable(Displayed):
         """The table as plain lists, numbers and strings."""
         rows = [row._asdict() | {"levels": list(row.levels)} for row in self.rows]
         return {"alphas": list(self.alphas), "rows": rows}
+
+    def to_frame(self) -> "pl.DataFrame":
+        """A row for each approximation, with a column for its true level at each alpha."""
+        names = [f"level_at_{alpha:g}" for alpha in self.alphas]
+        return frame_of(
+            [
+                {
+                    "method": method,
+                    "delta": delta,
+                    **dict(zip(names, levels, strict=True)),
+                    "note": note,
+                }
+                for method, delta, levels, note in self.rows
+            ]
+        )
 
 
 def compare(

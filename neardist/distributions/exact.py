@@ -2,9 +2,10 @@
 
 from collections.abc import Iterable
 from fractions import Fraction
-from typing import cast
+from typing import TYPE_CHECKING, cast
 
 from neardist._checks import positive_fraction, rows_of
+from neardist._records import former_names
 from neardist._types import Exact
 from neardist.errors import InputError
 from neardist.inversion.enclosure import Interval, certified_sf
@@ -126,3 +127,7 @@ def checked_exact(dist: object) -> ExactDistribution:
             "beta_product() gives."
         )
     return dist
+
+
+if not TYPE_CHECKING:
+    __getattr__ = former_names(__name__)

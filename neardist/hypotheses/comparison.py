@@ -4,12 +4,13 @@ from dataclasses import dataclass
 from fractions import Fraction
 from functools import cached_property
 from itertools import islice
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from neardist import _limits
 from neardist._checks import flag, one_of, whole_number
-from neardist._records import Immutable
+from neardist._records import Immutable, former_names
 from neardist._text import counted
 from neardist._types import Sizes, Symbolic
 from neardist.distributions.by_name import law_for
@@ -202,3 +203,7 @@ def null_distribution(
     comparison = compare_models(null, alternative, checked_sizes(nobs), p, modified, field)
     comparison.require_enough()
     return comparison.distribution
+
+
+if not TYPE_CHECKING:
+    __getattr__ = former_names(__name__)

@@ -1,10 +1,11 @@
 """What a hypothesis is made of, for a reader."""
 
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 import numpy as np
 
-from neardist._records import Displayed
+from neardist._records import Displayed, frame_of
 from neardist._types import Json
 from .comparison import compare_models
 from .formulas import Formulas, SymbolicSizes, symbolic_sizes
@@ -15,6 +16,9 @@ from .structures.blocks import leaves
 from .structures.family import Component, JordanFamily
 from .structures.pattern import as_pattern
 from .structures.structure import Structure, given_variables, order
+
+if TYPE_CHECKING:
+    import polars as pl
 
 
 @dataclass(frozen=True, repr=False)
@@ -47,6 +51,7 @@ class Explanation(Displayed):
     per_group: bool
     steps: tuple[tuple[str, int], ...]
     formulas: Formulas
+    _report = "theory"
 
     def to_dict(self) -> dict[str, Json]:
         """The explanation as plain lists, numbers and strings."""
@@ -56,6 +61,10 @@ class Explanation(Displayed):
             name: [list(row) for row in value] if isinstance(value, tuple) else value
             for name, value in fields.items()
         }
+
+    def to_frame(self) -> "pl.DataFrame":
+        """The steps, as a polars data frame."""
+        return frame_of([{"step": name, "df": df} for name, df in self.steps])
 
 
 def explain(

@@ -20,12 +20,13 @@ import numpy as np
 
 from neardist._checks import unwrapped
 from neardist._linalg import whiten
+from neardist._records import Record
 from neardist._types import Array, Values
 from neardist.distributions.roots.laws import root_law
 from neardist.distributions.roots.textbook import textbook_f
 from neardist.errors import AccuracyError, InputError
 from neardist.hypotheses.resolved import REAL_PARTS
-from .listing import Record, probability_fields
+from .listing import probability_fields
 from .result import Result, from_log
 
 NAMES = {
@@ -51,6 +52,7 @@ class MultivariateResult(Result):
     partial_eta_squared: Values | None
     textbook: Record | None
     _exported = ("partial_eta_squared", "textbook")
+    _report = "linear_models"
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,18 +1,16 @@
 """`Listing`: a small table of results."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, TypeAlias
+from typing import TYPE_CHECKING
 
-from neardist._records import Displayed
+from neardist._records import Displayed, Record, frame_of
 from neardist._types import Json, Values
 from .result import plain
 
 if TYPE_CHECKING:
     import polars as pl
-
-Record: TypeAlias = dict[str, Json]
 
 
 @dataclass(frozen=True, repr=False)
@@ -28,6 +26,7 @@ class Listing(Displayed):
     title: str
     rows: tuple[Record, ...]
     notes: tuple[str, ...] = ()
+    _report = "linear_models"
 
     def __iter__(self) -> Iterator[Record]:
         return iter(self.rows)
@@ -45,12 +44,6 @@ class Listing(Displayed):
     def to_frame(self) -> "pl.DataFrame":
         """The rows as a polars data frame."""
         return frame_of(self.rows)
-
-
-def frame_of(rows: Sequence[Record]) -> "pl.DataFrame":
-    import polars as pl
-
-    return pl.DataFrame(list(rows), infer_schema_length=None)
 
 
 def probability_fields(log_pvalue: Values, prefix: str = "") -> Record:

@@ -2,15 +2,18 @@
 
 import math
 from dataclasses import dataclass
-from typing import cast
+from typing import TYPE_CHECKING, cast
 
 import numpy as np
 
 from neardist._checks import unwrapped
-from neardist._records import Displayed, Immutable, freeze
+from neardist._records import Displayed, Immutable, Record, frame_of, freeze
 from neardist._types import Array, Json, Values
 from neardist.data.samples import AnySamples
 from neardist.simulation.empirical import count_reaching, simulated_pvalue
+
+if TYPE_CHECKING:
+    import polars as pl
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -55,11 +58,29 @@ class Result(Displayed, Immutable):
         """The result as plain lists, numbers and strings, ready for strict JSON."""
         return {key: plain(value) for key, value in self._fields().items()}
 
+    def to_frame(self) -> "pl.DataFrame":
+        """The result's figures as a row of a polars data frame; for a stack, one per data set."""
+        return frame_of(rows_of_result(self))
+
     def _fields(self) -> dict[str, Json]:
         """The content of `to_dict`."""
         fields = {name: getattr(self, name) for name in Result.__dataclass_fields__}
         fields["log10_pvalue"] = self.log_pvalue / math.log(10)
         return fields | {name: getattr(self, name) for name in self._exported}
+
+
+def rows_of_result(result: Result) -> list[Record]:
+    """Those of its attributes that are one number or word for each data set."""
+    names = ("name", "statistic", "df", "pvalue", "method", "standard_error", "ratio")
+    fields = {name: getattr(result, name, None) for name in (*names, *result._exported)}
+    fields |= {"log10_pvalue": result.log_pvalue / math.log(10), "nobs": np.sum(result.nobs)}
+    stack = np.shape(result.statistic)
+    columns = {
+        name: np.broadcast_to(value, stack).ravel().tolist()
+        for name, value in fields.items()
+        if not isinstance(value, tuple | dict | None) and np.shape(value) in ((), stack)
+    }
+    return [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]
 
 
 def provenance(samples: AnySamples) -> dict[str, Json]:

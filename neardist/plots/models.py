@@ -8,6 +8,7 @@ import numpy as np
 
 from neardist._checks import as_list, one_of, probability
 from neardist._linalg import householder_root
+from neardist._records import Record
 from neardist._text import listing, printable
 from neardist._types import Array, Columns
 from neardist.data.intake import indices_of
@@ -16,7 +17,6 @@ from neardist.errors import InputError
 from neardist.inference.linear_models.model import LinearModel, fitted_of
 from neardist.inference.linear_models.table import AnovaTable
 from neardist.inference.linear_models.term import Term, claim_of
-from neardist.inference.listing import Record
 from .axes import LITERAL, MOST_TICKS, axes_or_new, colour_of, finished
 
 if TYPE_CHECKING:

@@ -1,6 +1,7 @@
 """`Report` and `Sheet`, and how they are laid out. Users' words stay words in every form."""
 
 import csv
+import html
 import io
 import re
 from collections.abc import Iterable, Sequence
@@ -8,7 +9,6 @@ from dataclasses import dataclass
 from functools import singledispatch
 from typing import TypeAlias
 
-from neardist._records import Displayed, as_text
 from neardist._text import aligned, printable
 
 Cells: TypeAlias = Sequence[Sequence[object]]
@@ -37,6 +37,23 @@ class Report:
     table: Cells = ()
     notes: Sequence[str] = ()
     sections: Sequence["Report"] = ()
+
+    def html(self) -> str:
+        parts = [f"<p><strong>{_html(line)}</strong></p>" for line in self.title]
+        if self.facts:
+            rows = (
+                _html_row([label], "th") + _html_row([value], "td") for label, value in self.facts
+            )
+            parts.append(_html_table(rows))
+        if self.table:
+            heading, *body = self.table
+            parts.append(
+                _html_table([_html_row(heading, "th"), *(_html_row(row, "td") for row in body)])
+            )
+        parts += [f"<p>{_html(note)}</p>" for note in self.notes]
+        # The classes keep a notebook from reading the dollars in users' names as mathematics.
+        inner = "".join(parts) + "".join(section.html() for section in self.sections)
+        return f'<div class="tex2jax_ignore mathjax_ignore">{inner}</div>'
 
     def text(self) -> str:
         lines = aligned(self.facts)
@@ -82,14 +99,22 @@ def sheet_of(record: object, digits: int) -> Sheet:
     return Sheet(report.table, report.notes)
 
 
-@as_text.register
-def _as_text(record: Displayed) -> str:
-    return report_of(record).text()
-
-
 def marked(notes: Iterable[str]) -> list[str]:
     """Each as a line of a report."""
     return [note if note.startswith("Warning") else f"Note: {note}" for note in notes]
+
+
+def _html(value: object) -> str:
+    return html.escape("-" if value is None else printable(str(value)))
+
+
+def _html_row(cells: Sequence[object], tag: str) -> str:
+    style = "text-align: left; white-space: pre-wrap"
+    return "".join(f'<{tag} style="{style}">{_html(cell)}</{tag}>' for cell in cells)
+
+
+def _html_table(rows: Iterable[str]) -> str:
+    return "<table>" + "".join(f"<tr>{row}</tr>" for row in rows) + "</table>"
 
 
 def _csv_cell(value: object) -> str:

@@ -7,21 +7,28 @@ from typing import cast
 
 import numpy as np
 
+from neardist._records import Record
 from neardist._text import counted, listing, probability_text
 from neardist._types import Array
 from neardist.errors import InputError
-from neardist.inference.four_tests import FourTests, available, rows_of_tests
+from neardist.inference.four_tests import FourTests, MultivariateResult, available, rows_of_tests
 from neardist.inference.likelihood_ratio.manova import ManovaResult
 from neardist.inference.likelihood_ratio.result import LRTResult
 from neardist.inference.linear_models.canonical import CanonicalCorrelations
 from neardist.inference.linear_models.fitted import Fitted
 from neardist.inference.linear_models.model import LinearModel, fitted_of
 from neardist.inference.linear_models.table import AnovaTable, fit_of
-from neardist.inference.linear_models.term import Term, claim_of, rows_of_term, univariate_of
-from neardist.inference.listing import Listing, Record, probability_fields
+from neardist.inference.linear_models.term import (
+    Term,
+    UnivariateResult,
+    claim_of,
+    rows_of_term,
+    univariate_of,
+)
+from neardist.inference.listing import Listing, probability_fields
 from neardist.inference.result import Result
 from .layout import Cells, Report, Sheet, marked, report_of, sheet_of
-from .tests import rows_used
+from .tests import report_of_test, rows_used
 
 _TESTS = {
     "wilks": "Wilks",
@@ -252,3 +259,21 @@ def _manova(result: ManovaResult) -> Report:
         return report
     notes = [*marked(available(result)[1]), *report.notes]
     return replace(report, table=four_tests(result), notes=notes)
+
+
+@report_of.register
+def _one_of_four(result: MultivariateResult) -> Report:
+    report = report_of_test(result)
+    if (usual := result.textbook) is None:
+        return report
+    pvalue = probability_text(usual["log10_pvalue"] * math.log(10))
+    words = f"p = {pvalue} (F = {usual['f']:.6g} on {usual['df1']:g} and {usual['df2']:.6g} df)"
+    return replace(report, facts=[*report.facts, ("Textbook", words)])
+
+
+@report_of.register
+def _f_test(result: UnivariateResult) -> Report:
+    report = report_of_test(result, f"F{result.f_df} = ")
+    first, second = result.greenhouse_geisser_pvalue, result.huynh_feldt_pvalue
+    corrected = f"p = {first:.4g} (Greenhouse-Geisser), p = {second:.4g} (Huynh-Feldt)"
+    return replace(report, facts=[*report.facts, ("Corrected", corrected)])

@@ -1,7 +1,8 @@
 """The report of `normality`."""
 
+from neardist._records import Record
 from neardist._text import listing, probability_text
-from neardist.inference.listing import Record, probability_fields
+from neardist.inference.listing import probability_fields
 from neardist.inference.nonnormal.normality import Normality
 from .layout import Report, Sheet, marked, report_of, sheet_of
 from .linear_models import flat

@@ -10,12 +10,8 @@ import numpy as np
 from neardist._text import counted, listing, probability_text
 from neardist._types import Json
 from neardist.data.samples import AnySamples
-from neardist.inference.four_tests import MultivariateResult
 from neardist.inference.likelihood_ratio.hotelling import HotellingResult
 from neardist.inference.likelihood_ratio.result import LRTResult, analysis_of, steps_of
-from neardist.inference.linear_models.term import UnivariateResult
-from neardist.inference.other_tests.dependent import DependentResult
-from neardist.inference.other_tests.vector_variance import VectorVarianceResult, log_pvalues
 from neardist.inference.repeated_measures.contrasts import Epsilons
 from neardist.inference.repeated_measures.mauchly import ByTerm, MauchlyResult
 from neardist.inference.result import Result
@@ -34,7 +30,7 @@ _FIGURES = (
 
 
 @report_of.register
-def _test(result: Result, symbol: str = "") -> Report:
+def report_of_test(result: Result, symbol: str = "") -> Report:
     facts = [("Null hypothesis", result.hypothesis)]
     if result.columns:
         facts.append(("Columns", listing(result.columns, 30)))
@@ -67,7 +63,7 @@ def rows_used(result: Result) -> str:
 def _likelihood_ratio(result: LRTResult) -> Report:
     analysis = analysis_of(result)
     convention = analysis.convention
-    report = _test(result, f"{convention.statistic} = ")
+    report = report_of_test(result, f"{convention.statistic} = ")
     if np.ndim(result.statistic):
         return report
     facts = list(report.facts)
@@ -102,42 +98,6 @@ def _steps(result: Result) -> Cells:
     if len(rows) > _STEPS_SHOWN:
         rows[-1] = ("and more", "", "", "")
     return [("Step", "Statistic", "df", "p-value"), *rows] if len(rows) > 1 else []
-
-
-@report_of.register
-def _vector_variance(result: VectorVarianceResult) -> Report:
-    labels = result.groups or range(len(result.z))
-    groups = zip(labels, result.statistics, log_pvalues(result), result.z, strict=True)
-    rows = [
-        (label, f"{score:.3f}", probability_text(log_pvalue), f"{z:.3f}")
-        for label, score, log_pvalue, z in groups
-    ]
-    return replace(_test(result), table=[("Group", "Statistic", "p-value", "Published Z"), *rows])
-
-
-@report_of.register
-def _multivariate(result: MultivariateResult) -> Report:
-    report = _test(result)
-    if (usual := result.textbook) is None:
-        return report
-    pvalue = probability_text(usual["log10_pvalue"] * math.log(10))
-    words = f"p = {pvalue} (F = {usual['f']:.6g} on {usual['df1']:g} and {usual['df2']:.6g} df)"
-    return replace(report, facts=[*report.facts, ("Textbook", words)])
-
-
-@report_of.register
-def _univariate(result: UnivariateResult) -> Report:
-    report = _test(result, f"F{result.f_df} = ")
-    first, second = result.greenhouse_geisser_pvalue, result.huynh_feldt_pvalue
-    corrected = f"p = {first:.4g} (Greenhouse-Geisser), p = {second:.4g} (Huynh-Feldt)"
-    return replace(report, facts=[*report.facts, ("Corrected", corrected)])
-
-
-@report_of.register
-def _dependent(result: DependentResult) -> Report:
-    report = _test(result)
-    drawn = f"{result.replicates:,} by the {result.scheme!r} scheme, {result.singular:,} singular"
-    return replace(report, facts=[*report.facts, ("Resamples", drawn)])
 
 
 @report_of.register(ByTerm)

@@ -16,7 +16,7 @@ from neardist.files import source
 from neardist.files.datasets import dataset_path
 from tests.support import close
 
-COMMANDS = [c.__name__.replace("_", "-") for c in app.COMMANDS]
+COMMANDS = [name for summaries in app.COMMANDS.values() for name in summaries]
 PROGRAM = [sys.executable, "-m", "neardist"]
 
 

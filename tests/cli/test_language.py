@@ -5,7 +5,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import neardist as nd
-from neardist.cli.language import parse_hypothesis, parse_numbers, parse_range
+from neardist.cli.language import parse_hypothesis, parse_numbers
+from neardist.cli.ranges import parse_range
 from tests.support import hypothesis_from, reference
 
 U = nd.Unstructured

@@ -174,7 +174,8 @@ def interface(returned):
 def flags():
     """Each spelling of the options of each command: is it required, repeatable, a switch?"""
     found = {}
-    for name, command in typer.main.get_command(app.app).commands.items():
+    for name in typer.main.get_command(app.application([])).commands:
+        command = typer.main.get_command(app.application([name])).commands[name]
         found[name] = {
             spelling: [option.required, option.multiple, getattr(option, "is_flag", False)]
             for option in command.params

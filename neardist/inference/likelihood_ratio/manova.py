@@ -7,6 +7,7 @@ from typing import Unpack, cast
 import numpy as np
 
 from neardist._linalg import triangular_root
+from neardist._records import Record
 from neardist._types import Array, Json
 from neardist.data.intake import Data, summarize
 from neardist.data.samples import require_groups
@@ -15,7 +16,6 @@ from neardist.data.selection import select, take_choice
 from neardist.hypotheses.model import Model
 from neardist.hypotheses.structures.classical import Unstructured
 from neardist.inference.four_tests import FourTests, Roots, exported_tests
-from neardist.inference.listing import Record
 from neardist.inference.result import provenance
 from .analysis import LAMBDA, Convention
 from .lrt import Options, named_test
@@ -25,6 +25,8 @@ from .result import LRTResult
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class ManovaResult(LRTResult, FourTests):
     """The `LRTResult` of `manova`. It also has `wilks`, `pillai`, `hotelling_lawley` and `roy`."""
+
+    _report = "linear_models"
 
     def _roots_and_subject(self) -> tuple[Roots, Record]:
         samples = self._analysis.samples

@@ -91,6 +91,7 @@ class StructureChoice(Displayed, Immutable):
     groups: tuple[str, ...] | None
     omitted: int
     notes: tuple[str, ...]
+    _report = "model_choice"
 
     @property
     def best_aic(self) -> Candidate:

@@ -38,6 +38,7 @@ class StructureCheck(Displayed):
 
     problems: tuple[str, ...]
     pvalue: float | None
+    _report = "theory"
 
     @property
     def passed(self) -> bool:

@@ -12,7 +12,7 @@ import numpy as np
 
 from neardist._checks import as_list
 from neardist._linalg import column_lengths, triangular_root, whiten
-from neardist._records import Displayed, Immutable, freeze
+from neardist._records import Displayed, Immutable, Record, freeze
 from neardist._types import Array, Columns, Groups, Json
 from neardist.data.intake import Data, distinct, summarize
 from neardist.data.rank import require_full_rank, require_variation
@@ -22,7 +22,7 @@ from neardist.data.selection import Choice, select
 from neardist.distributions.roots.textbook import textbook_f
 from neardist.errors import InputError
 from neardist.inference.four_tests import FourTests, Roots, exported_tests
-from neardist.inference.listing import Listing, Record, probability_fields
+from neardist.inference.listing import Listing, probability_fields
 from neardist.inference.result import plain, provenance
 
 if TYPE_CHECKING:
@@ -60,6 +60,7 @@ class CanonicalCorrelations(FourTests, Displayed, Immutable):
     notes: tuple[str, ...]
     _roots: Roots
     _about: Record
+    _report = "linear_models"
 
     def __post_init__(self) -> None:
         freeze(vars(self).values())

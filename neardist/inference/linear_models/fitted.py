@@ -9,13 +9,13 @@ import numpy as np
 from neardist import _limits
 from neardist._checks import whole_number
 from neardist._linalg import column_lengths
+from neardist._records import Record
 from neardist._text import listing
 from neardist._types import Array
 from neardist.data.rows import SAMPLED_GROUPS, Rows, stride
 from neardist.data.samples import Samples
 from neardist.data.scatter import Scatter
 from neardist.errors import InputError
-from neardist.inference.listing import Record
 from .design import INTERCEPT, ModelMatrix
 from .least_squares import LeastSquares, independent_columns, scatter_of_rows
 from .observations import Observations

@@ -15,11 +15,12 @@ import numpy as np
 
 from neardist._checks import as_list, whole_number
 from neardist._linalg import column_lengths
+from neardist._records import Record
 from neardist._text import listing
 from neardist._types import Array, Columns
 from neardist.distributions.roots.laws import root_law
 from neardist.errors import InputError
-from neardist.inference.listing import Listing, Record, probability_fields
+from neardist.inference.listing import Listing, probability_fields
 from .fitted import Fitted
 from .least_squares import independent_columns
 from .table import terms_of

@@ -39,6 +39,8 @@ class LinearModel(Displayed, Regression):
     average of the levels, and the last level has none.
     """
 
+    _report = "linear_models"
+
     def __init__(self, fitted: Fitted, covariance: Structure | None) -> None:
         self._fitted, self._covariance = fitted, covariance
 
@@ -228,6 +230,8 @@ def linear_model(
         0.2997
     """
     one_of("nan_policy", nan_policy, ("raise", "omit"))
+    if isinstance(data, str) and "~" in data:
+        raise InputError("The data come first: linear_model(data, formula).")
     parsed, table = parse_formula(formula), unpacked(data, None).data
     if not (is_frame(table) or isinstance(table, Frame)):
         raise InputError("data must be a data frame, since a formula names its columns.")

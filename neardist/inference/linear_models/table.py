@@ -6,11 +6,10 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from neardist._records import Displayed
+from neardist._records import Displayed, frame_of
 from neardist._text import listing
 from neardist._types import Json
 from neardist.errors import InputError
-from neardist.inference.listing import frame_of
 from neardist.inference.result import plain
 from .design import INTERCEPT
 from .fitted import Fitted
@@ -33,6 +32,7 @@ class AnovaTable(Displayed, Mapping[str, Term]):
     type: int
     notes: tuple[str, ...]
     _terms: dict[str, Term]
+    _report = "linear_models"
 
     def __getitem__(self, name: str) -> Term:
         for known, term in self._terms.items():

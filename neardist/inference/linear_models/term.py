@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 
 from neardist._linalg import triangular_root
-from neardist._records import Displayed, Immutable
+from neardist._records import Displayed, Immutable, Record, frame_of
 from neardist._text import counted
 from neardist._types import Array, Json
 from neardist.data.rank import require_full_rank, require_variation
@@ -23,7 +23,7 @@ from neardist.inference.four_tests import (
     exported_tests,
     rows_of_tests,
 )
-from neardist.inference.listing import Record, frame_of, probability_fields
+from neardist.inference.listing import probability_fields
 from neardist.inference.nonnormal.wald import wald_test
 from neardist.inference.repeated_measures.contrasts import Epsilons, contrasts_of, epsilons_of
 from neardist.inference.repeated_measures.mauchly import MauchlyResult, sphericity_of
@@ -61,6 +61,7 @@ class UnivariateResult(Result):
         "partial_eta_squared",
         *(name + ending for ending in ("", "_pvalue") for name in Epsilons._fields),
     )
+    _report = "linear_models"
 
 
 def log_f_pvalue(ratio: float, df1: float, df2: float) -> float:
@@ -145,6 +146,7 @@ class Term(FourTests, Displayed, Immutable):
 
     name: str
     _claim: Claim
+    _report = "linear_models"
 
     @property
     def df_error(self) -> int:

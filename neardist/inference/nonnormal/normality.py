@@ -17,7 +17,7 @@ from scipy import special
 
 from neardist._checks import flag
 from neardist._linalg import triangular_root, whiten
-from neardist._records import Displayed, Immutable, freeze
+from neardist._records import Displayed, Immutable, Record, freeze
 from neardist._text import counted
 from neardist._types import Array, Columns, Groups, Json, Seed
 from neardist.data.intake import Data, summarize
@@ -29,7 +29,7 @@ from neardist.data.selection import Choice, LongLayout, choice_of, select
 from neardist.distributions.exact import beta_product
 from neardist.distributions.gig import GNIG
 from neardist.errors import InputError
-from neardist.inference.listing import Listing, Record, probability_fields
+from neardist.inference.listing import Listing, probability_fields
 from neardist.inference.result import (
     Result,
     from_draws,
@@ -68,6 +68,7 @@ class Normality(Displayed, Immutable):
     distances: Array
     expected: Array
     rows: Array
+    _report = "normality"
 
     def __post_init__(self) -> None:
         freeze(vars(self).values())

@@ -14,13 +14,13 @@ import numpy as np
 
 from neardist._checks import generator, unwrapped, whole_number
 from neardist._linalg import adjoint, triangular_root, whiten
+from neardist._records import Record
 from neardist._text import counted
 from neardist._types import Array, Values
 from neardist.data.rank import require_full_rank, require_variation
 from neardist.data.samples import Samples
 from neardist.data.scatter import Scatter
 from neardist.errors import InputError
-from neardist.inference.listing import Record
 from neardist.inference.result import from_draws, from_replicates
 from neardist.simulation.draws import wishart_root
 from neardist.simulation.runner import Simulating, replicate

@@ -39,6 +39,7 @@ class DependentResult(Result):
     singular: int
     log_sizes: Array
     _exported = ("scheme", "replicates", "singular", "log_sizes")
+    _report = "other_tests"
 
 
 def dependent_covariances(

@@ -44,6 +44,7 @@ class VectorVarianceResult(Result):
     z: Array
     critical_value: float
     _log_pvalues: Array
+    _report = "other_tests"
     _exported = ("statistics", "pvalues", "z", "critical_value")
 
 

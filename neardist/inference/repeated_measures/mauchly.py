@@ -5,12 +5,12 @@ import warnings
 from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import TypedDict, TypeVar, Unpack, cast, overload
+from typing import TYPE_CHECKING, TypedDict, TypeVar, Unpack, cast, overload
 
 import numpy as np
 
 from neardist._checks import one_of, require_known
-from neardist._records import Displayed
+from neardist._records import Displayed, frame_of
 from neardist._text import listing
 from neardist._types import Array, Columns, Groups, Json, Matrix, Values, Within
 from neardist.data.intake import Data, summarize
@@ -32,8 +32,11 @@ from neardist.inference.likelihood_ratio.lrt import (
     with_defaults,
 )
 from neardist.inference.likelihood_ratio.result import LRTResult, conclude
-from neardist.inference.result import plain
+from neardist.inference.result import Result, plain, rows_of_result
 from .contrasts import Epsilons, contrasts_of, epsilons_of, require_independent, term_bases
+
+if TYPE_CHECKING:
+    import polars as pl
 
 T = TypeVar("T")
 
@@ -87,6 +90,14 @@ class ByTerm(Displayed, Mapping[str, T]):
     def to_dict(self) -> dict[str, Json]:
         """The results as plain lists, numbers and strings."""
         return {term: plain(result) for term, result in self.items()}
+
+    def to_frame(self) -> "pl.DataFrame":
+        """A polars data frame with a row for each term."""
+        rows = []
+        for term, found in self.items():
+            own = rows_of_result(found) if isinstance(found, Result) else [plain(found)]
+            rows += [{"term": term} | row for row in own]
+        return frame_of(rows)
 
 
 class _Rows(TypedDict, total=False):
