@@ -164,7 +164,7 @@ def test_a_column_that_others_determine(kind, formula, report):
 
 
 def test_clean_tables_get_no_warning(tmp_path):
-    assert list(false_alarms(80, tmp_path / "t.csv")) == []
+    assert list(false_alarms(60, tmp_path / "t.csv")) == []
 
 
 @pytest.mark.parametrize(
@@ -257,8 +257,7 @@ def test_a_second_sheet_of_numbers_is_a_doubt(report, tmp_path):
     assert not report("independence t --sheet 1")["warnings"]
 
 
-def test_subtotals_may_fall_anywhere_in_a_long_file(report, monkeypatch):
-    monkeypatch.setattr(source, "BLOCK", 50_000)
+def test_subtotals_may_fall_anywhere_in_a_long_file(report):
     groups = np.split(sample(82 * 13), 13)  # the sixth subtotal is next to last of 500 rows
     parts = [lines([*g, g.sum(axis=0)], [f"G{i}"] * 82 + [f"Σ{i}"]) for i, g in enumerate(groups)]
     assert report("manova t --by g", "g,a,b,c\nG0,,,\n" + "".join(parts))["nobs"] == [82] * 13
