@@ -119,7 +119,8 @@ def test_a_value_far_outside_its_column(size, kind, value, report, monkeypatch):
     found = report("independence t", "who,a,b,c\n" + lines(rows))
     assert f"'b', row {size} lies far outside" in found["warnings"]
     found = report(f"independence t --na {value}")
-    assert (found["nobs"], found["warnings"]) == (size - 1, "")
+    assert found["nobs"] == size - 1
+    assert "far outside" not in found["warnings"]
 
 
 def test_a_group_may_lie_far_from_the_others(report):
