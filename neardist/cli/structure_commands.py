@@ -5,10 +5,11 @@ from typing import Annotated
 
 import neardist as nd
 from neardist.errors import InputError
+from neardist.files.names import find_columns
 from .language import parse_hypothesis
 from .options import Illustrated, Likelihood, Modified, Output, Simulation, option
 from .output import emit, report_lrt
-from .source import Source, split_names
+from .source import Source
 
 
 def conditional_independence(
@@ -30,8 +31,8 @@ def conditional_independence(
         if source.columns:
             raise InputError("--a, --b and --given choose the variables: leave out --columns.")
         source = replace(source, columns=[*a, *b, *filter(None, given)])
-    samples = source.summaries()
-    first, second = (split_names(names, samples.columns or ()) for names in (a, b))
+    samples = source.summaries(scale_free=True)
+    first, second = (find_columns(samples.columns or (), names) for names in (a, b))
     report_lrt(output, nd.conditional_independence(samples, first, second, **how.keywords()))
 
 
@@ -51,10 +52,8 @@ def compare_structures(
     Example: neardist compare-structures frets.csv --seed 1
     """
     structures = [parse_hypothesis(text) for text in candidate] if candidate else None
-    found = nd.compare_structures(
-        source.summaries(), structures, modified=modified, **how.keywords()
-    )
-    emit(output, found)
+    samples = source.summaries(alike=structures is None)
+    emit(output, nd.compare_structures(samples, structures, modified=modified, **how.keywords()))
 
 
 COMMANDS = (conditional_independence, compare_structures)

@@ -48,9 +48,12 @@ class Resolved(Immutable):
     @property
     def least_df(self) -> int:
         """The residual degrees of freedom that its fit needs. Regressed means need a free fit."""
-        if isinstance(self.family, GammaFamily) and not self.added.regressed:
-            return least_df(self.added.runs)
-        return self.family.least_df
+        if self.added.regressed or not isinstance(self.family, GammaFamily):
+            return self.family.least_df
+        least = least_df(self.added.runs)
+        if isinstance(self.mean, MeanSpace) and self.mean.is_partial and self.added.runs:
+            return max(least, 1)  # or a variable with a free mean would look constant
+        return least
 
     @property
     def p(self) -> int:

@@ -83,6 +83,18 @@ def test_statistics_within_a_searched_alternative_are_differences():
         close(sum(part.statistic for part in parts), whole.statistic, 1e-10)
 
 
+def test_a_searched_alternative_for_complex_data():
+    rows = normal_rows(np.random.default_rng(7), (9, 4), "complex").cumsum(axis=1)
+    ring = nd.Graph([[0, 1], [1, 2], [2, 3], [3, 0]])
+    parts = [nd.lrt(rows, *pair, method="chi2") for pair in ((nd.Diagonal(), ring), (ring, None))]
+    close(sum(part.statistic for part in parts), nd.independence(rows).statistic, 1e-10)
+
+
+def test_a_pattern_without_a_definite_member_keeps_its_closure():
+    assert nd.Pattern(np.ones((3, 3))).closure() == nd.CompoundSymmetric(3)
+    assert not nd.Antedependent(3).contains(nd.Pattern(np.ones((3, 3))))
+
+
 def test_a_complex_kronecker_product_is_its_own_fit():
     rng = np.random.default_rng(3)
     sigma = np.kron(random_covariance(rng, 2, "complex"), random_covariance(rng, 3, "complex"))
@@ -173,7 +185,7 @@ def test_small_cases_are_closed_and_so_exact():
 @pytest.mark.parametrize(
     ("null", "keywords", "message"),
     [
-        (nd.Pattern(np.ones((4, 4))), {}, "no positive definite"),
+        (nd.Pattern(np.ones((4, 4))), {}, "No positive definite"),
         (nd.Separable(2, 3), {}, "do not multiply"),
         (nd.Spherical(), {"chain": [nd.Toeplitz()]}, "chain needs models with an exact law"),
     ],

@@ -53,6 +53,11 @@ def test_conditional_independence_of_long_data():
         long, 14, 8, 10, subject="index", within="age", value="value"
     )
     close(result.pvalue, nd.conditional_independence(wide, 3, 0, 1).pvalue, 1e-12)
+    long["other"] = long["value"] ** 2
+    with pytest.raises(nd.InputError, match="several measures"):
+        nd.conditional_independence(
+            long, 14, 8, 10, subject="index", within="age", value=["value", "other"]
+        )
 
 
 def test_propriety():
@@ -96,6 +101,21 @@ def test_candidates_of_ones_own():
     spherical = nd.compare_structures(rows, modified=False)[0]
     errors = (rows - rows.mean(axis=0)).view(float)
     close(spherical.log_likelihood, stats.norm.logpdf(errors, scale=errors.std()).sum(), 1e-12)
+
+
+@pytest.mark.parametrize("modified", [True, False])
+def test_the_residuals_of_a_fitted_model_are_those_of_its_groups(modified):
+    iris = nd.load_dataset("iris")
+    model = nd.linear_model(
+        iris, "sepal_length + sepal_width + petal_length + petal_width ~ species"
+    )
+    how = {"candidates": nd.Antedependent(), "modified": modified}
+    fitted, grouped = (
+        nd.compare_structures(model, **how),
+        nd.compare_structures(iris, groups="species", **how),
+    )
+    close(fitted[0].pvalue, grouped[0].pvalue, 1e-9)
+    close(fitted[0].bic - fitted[1].bic, grouped[0].bic - grouped[1].bic, 1e-9)
 
 
 def test_too_few_rows_for_the_unstructured_model_leave_the_criteria():

@@ -59,8 +59,11 @@ class _Graphical(Immutable, Fitted):
 
     def _has_member(self, matrix: Array) -> bool:
         deviations = np.sqrt(diagonal(matrix))
-        precision = np.linalg.inv(matrix / deviations / deviations[:, None])
-        scales = np.sqrt(diagonal(precision))
+        try:
+            precision = np.linalg.inv(matrix / deviations / deviations[:, None])
+        except np.linalg.LinAlgError:  # a pattern may hold nothing but singular matrices
+            return False
+        scales = np.sqrt(np.abs(diagonal(precision)))
         partial = np.abs(precision) / scales / scales[:, None]
         return bool((partial[~self._edges()] < _NO_EDGE).all())
 

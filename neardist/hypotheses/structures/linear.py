@@ -46,10 +46,14 @@ class LinearSpace:
 
     def family(self, defect: str) -> Family:
         """With p degrees of freedom S is definite, and then the deviance has a minimum."""
+        if not is_definite(self._centre[None])[0]:
+            raise InputError(f"No positive definite matrix was found in {self._structure!r}.")
         return Family(self._dimension, 0, self.fit_root, defect=defect, enough=self._p)
 
     def member_from(self, generic: Array) -> Array:
         """A member near the boundary, where its inverse has no entry that is small by chance."""
+        if not is_definite(self._centre[None])[0]:
+            return self._span(generic.real)
         linked = self._span(generic.real) != 0
         target = self._span(far_reaching(linked, generic.real))
         return _towards(self._centre, target - self._centre, 1 - 1 / self._p**2)
@@ -65,14 +69,17 @@ class LinearSpace:
 
     @cached_property
     def _centre(self) -> Array:
-        """A definite member, by projecting in turn on the space and on the matrices above I."""
+        """A definite member, by projecting in turn on the space and on the matrices above I.
+
+        If there is one, the least eigenvalue tends to 1 or more. If there is none, this is zero.
+        """
         member = self._span(np.eye(self._p))
-        for _ in range(10_000):
+        for _ in range(1_000):
             values, vectors = np.linalg.eigh(member)
             if values[0] > 1e-3:
                 return member
             member = self._span(vectors * np.maximum(values, 1) @ vectors.T)
-        raise InputError(f"{self._structure!r} holds no positive definite matrix that was found.")
+        return np.zeros_like(member)
 
     @cached_property
     def _basis(self) -> tuple[Array, Array]:

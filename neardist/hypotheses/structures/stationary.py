@@ -58,7 +58,7 @@ class Toeplitz(_Stationary):
 
     def _member_from(self, generic: Array) -> Array:
         """The identity keeps the diagonal dominant, and so the averages definite."""
-        return self._onto_span(generic.real) + np.eye(len(generic))
+        return np.asarray(self._onto_span(generic.real) + np.eye(len(generic)))
 
     def _words(self) -> str:
         return "Toeplitz (a covariance depends only on the lag)"

@@ -52,6 +52,11 @@ def conditional_independence(
     if given is None:
         names = samples.columns or tuple(map(str, range(samples.p)))
         places = [position(name, names) for name in named]
+    elif samples.p != len(named):
+        raise InputError(
+            "With several measures a level is several variables. Choose the levels with columns, "
+            f"leave given out, and name a and b among {listing(samples.columns or ())}."
+        )
     else:
         names, places = samples.columns or tuple(map(str, named)), list(range(len(named)))
     if len(set(places)) < len(places):

@@ -160,9 +160,7 @@ def compare_structures(
     if samples.p == 1 and given is None:
         raise InputError("There is one variable, and so no covariance structure to choose.")
     models, widest = _resolved(given or _usual(samples), samples)
-    weights = samples.sizes
-    if modified:
-        weights = widest.residual_df(samples.sizes)
+    weights = widest.residual_df(samples.sizes) if modified else samples.rows
     testable = Comparison(widest, widest, samples.sizes, weights).has_enough()
     rows, notes = [], list(samples.notes)
     for name, model in models:
@@ -182,6 +180,8 @@ def compare_structures(
         rows.append(row)
     if not rows:
         raise InputError(f"Too few observations for any candidate. {' '.join(notes)}")
+    if modified and any(samples.absorbed):
+        notes.append("log L, AIC and BIC leave out a constant of the fitted model's design.")
     if not testable:
         notes.append("There are no p-values without the unstructured model.")
     return StructureChoice(
@@ -227,9 +227,9 @@ def _criteria(
     parts, groups, p = REAL_PARTS[model.field], len(samples.sizes), samples.p
     deviance = float(fit(model, samples, weights, check=True).deviance(model.shares(weights)))
     deviance += sum(weights) * p * math.log(2 * math.pi / parts)
-    if modified:
+    if modified and not any(samples.absorbed):
         deviance += p * sum(map(math.log, samples.sizes))
     deviance *= parts
     count = model.parameters(groups) - model.mean_parameters(groups)
-    bic = deviance + count * math.log(sum(samples.sizes))
+    bic = deviance + count * math.log(sum(samples.rows))
     return Candidate(name, count, -deviance / 2, deviance + 2 * count, bic)
