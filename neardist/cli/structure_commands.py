@@ -6,7 +6,7 @@ from typing import Annotated
 
 import neardist as nd
 from neardist.errors import InputError
-from neardist.files.names import split_names
+from neardist.files.names import find_columns
 from .language import parse_hypothesis, parse_matrix
 from .options import MATRIX_HELP, Illustrated, Likelihood, Modified, Output, Simulation, option
 from .output import emit, report_lrt
@@ -32,8 +32,8 @@ def conditional_independence(
         if source.columns:
             raise InputError("--a, --b and --given choose the variables: leave out --columns.")
         source = replace(source, columns=[*a, *b, *filter(None, given)])
-    samples = source.summaries(how.needs_rows)
-    first, second = (split_names(names, samples.columns or ()) for names in (a, b))
+    samples = source.summaries(how.needs_rows, scale_free=True)
+    first, second = (find_columns(samples.columns or (), names) for names in (a, b))
     report_lrt(output, nd.conditional_independence(samples, first, second, **how.keywords()))
 
 
@@ -53,10 +53,8 @@ def compare_structures(
     Example: neardist compare-structures frets.csv --seed 1
     """
     structures = [parse_hypothesis(text) for text in candidate] if candidate else None
-    found = nd.compare_structures(
-        source.summaries(), structures, modified=modified, **how.keywords()
-    )
-    emit(output, found)
+    samples = source.summaries(alike=structures is None)
+    emit(output, nd.compare_structures(samples, structures, modified=modified, **how.keywords()))
 
 
 def covariance_equals(

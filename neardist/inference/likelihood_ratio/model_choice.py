@@ -12,10 +12,10 @@ each variable in each group. Complex data have pi for 2 pi, and twice the sum.
 import math
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, replace
-from typing import NamedTuple, Unpack
+from typing import TYPE_CHECKING, NamedTuple, Unpack
 
 from neardist._checks import as_list, flag, generator, require_known
-from neardist._records import Displayed, Immutable
+from neardist._records import Displayed, Immutable, frame_of
 from neardist._types import Json, Seed
 from neardist.data.intake import Data, summarize
 from neardist.data.samples import Samples
@@ -38,6 +38,9 @@ from neardist.inference.result import plain, provenance
 from neardist.simulation.runner import Workers
 from .lrt import lrt
 from .statistic import fit
+
+if TYPE_CHECKING:
+    import polars as pl
 
 _USUAL = Spherical, Diagonal, CompoundSymmetric, Autoregressive, Toeplitz, Antedependent
 _REAL_ONLY = Autoregressive, Toeplitz
@@ -119,6 +122,10 @@ class StructureChoice(Displayed, Immutable):
         best = {"best_aic": self.best_aic.name, "best_bic": self.best_bic.name}
         return {name: plain(value) for name, value in vars(self).items()} | best
 
+    def to_frame(self) -> "pl.DataFrame":
+        """The candidates, as a polars data frame."""
+        return frame_of([candidate._asdict() for candidate in self.candidates])
+
 
 def compare_structures(
     data: Data,
@@ -161,9 +168,7 @@ def compare_structures(
     if samples.p == 1 and given is None:
         raise InputError("There is one variable, and so no covariance structure to choose.")
     models, widest = _resolved(given or _usual(samples), samples)
-    weights = samples.sizes
-    if modified:
-        weights = widest.residual_df(samples.sizes)
+    weights = widest.residual_df(samples.sizes) if modified else samples.rows
     testable = Comparison(widest, widest, samples.sizes, weights).has_enough()
     rows, notes = [], list(samples.notes)
     for name, model in models:
@@ -183,6 +188,8 @@ def compare_structures(
         rows.append(row)
     if not rows:
         raise InputError(f"Too few observations for any candidate. {' '.join(notes)}")
+    if modified and any(samples.absorbed):
+        notes.append("log L, AIC and BIC leave out a constant of the fitted model's design.")
     if not testable:
         notes.append("There are no p-values without the unstructured model.")
     return StructureChoice(
@@ -228,9 +235,9 @@ def _criteria(
     parts, groups, p = REAL_PARTS[model.field], len(samples.sizes), samples.p
     deviance = float(fit(model, samples, weights, check=True).deviance(model.shares(weights)))
     deviance += sum(weights) * p * math.log(2 * math.pi / parts)
-    if modified:
+    if modified and not any(samples.absorbed):
         deviance += p * sum(map(math.log, samples.sizes))
     deviance *= parts
     count = model.parameters(groups) - model.mean_parameters(groups)
-    bic = deviance + count * math.log(sum(samples.sizes))
+    bic = deviance + count * math.log(sum(samples.rows))
     return Candidate(name, count, -deviance / 2, deviance + 2 * count, bic)
