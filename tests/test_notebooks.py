@@ -5,6 +5,7 @@ from xml.etree import ElementTree
 
 import polars as pl
 import pytest
+import sympy
 
 import neardist as nd
 
@@ -47,3 +48,18 @@ def test_a_frame_holds_the_numbers_unrounded():
 def test_names_are_text_and_never_markup():
     named = FRETS.rename({"l1": "<script>alert(1)</script>"})
     assert not re.search("<script", nd.independence(named)._repr_html_())
+
+
+@pytest.mark.parametrize("null", [nd.Circular(6), nd.Specified([[2, 1], [1, 2]]), nd.Spherical(5)])
+def test_the_printed_moments_multiply_to_the_formula(null):
+    found = nd.explain(null)
+    lines = repr(found).partition("E Lambda^h = ")[2].splitlines()
+    assert max(map(len, lines)) < 120
+    names = {name: sympy.Symbol(name) for name in "Nhj"} | {"Gamma": sympy.gamma}
+    total = 1
+    for line in lines:
+        last, text = re.fullmatch(r"(?: *x )?(?:product over j = 0..(\d+) of )?(.*)", line).groups()
+        factor = sympy.sympify(text, names)
+        total *= sympy.prod(factor.subs("j", j) for j in range(int(last or 0) + 1))
+    at = {names["N"]: 17, names["h"]: 0.7}
+    assert float(total.subs(at)) == pytest.approx(float(found.formulas.moment.subs(at)), rel=1e-12)

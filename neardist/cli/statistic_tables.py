@@ -7,6 +7,7 @@ from typing import Annotated
 
 from neardist import _limits
 from neardist._checks import one_of, whole_number
+from neardist._progress import tracked
 from neardist._text import probability_text
 from neardist._types import Json
 from neardist.distributions.accuracy_table import AccuracyTable, compare, textbook_accuracy
@@ -136,7 +137,7 @@ def statistic_table(
     }
     rows: list[list[object]] = [["df hypothesis", "df error", *(f"p = {k}" for k in orders)]]
     cells = []
-    for n, q in pairs:
+    for n, q in tracked(pairs, "Rows of the table"):
         rows.append([q, n])
         for order in orders:
             value, text = _critical_value(designs.get((n, q, order)), alpha, method, digits)

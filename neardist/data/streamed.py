@@ -9,6 +9,7 @@ import polars as pl
 
 from neardist import _limits
 from neardist._checks import whole_number
+from neardist._progress import may_be_long
 from neardist._text import listing
 from neardist._types import Array, Values
 from neardist.errors import InputError
@@ -29,6 +30,7 @@ class Stream:
     notes: list[str]  # which may grow while the frames are read
     resolution: Values
 
+    @may_be_long("Reading")
     def scatters(self) -> Samples[Scatter]:
         """One scatter per group, in memory that does not grow with the number of rows."""
         groups: dict[tuple[str, ...], Scatter] = {}
@@ -39,6 +41,7 @@ class Stream:
             sieve.add(key, rows)
         return replace(self._samples(groups), source=sieve.source)
 
+    @may_be_long("Reading")
     def rows(self) -> Samples[Array]:
         """The complete rows of each group."""
         groups: dict[tuple[str, ...], list[Array]] = defaultdict(list)

@@ -13,6 +13,7 @@ from numpy.typing import ArrayLike
 from neardist import _limits
 from neardist._checks import generator, positive_fraction, real_array, unwrapped, whole_number
 from neardist._precision import elementwise, to_digits
+from neardist._progress import may_be_long
 from neardist._records import Immutable
 from neardist._types import Array, Exact, Points, Precise, Real, Seed, Values
 from neardist.errors import AccuracyError, InputError
@@ -171,6 +172,7 @@ class Distribution(Immutable, ABC):
             f"The {kind} at x = {x:.6g} came out negative, so {self!r} is not a probability law."
         )
 
+    @may_be_long("Computing a probability")
     def _evaluate(self, kind: Kind, x: Points, dps: int | None, log: bool) -> object:
         kernel = self._kernel
         if dps is not None:
@@ -185,6 +187,7 @@ class Distribution(Immutable, ABC):
         logs = kernel.logs_anywhere(kind, real_array("x", x))
         return unwrapped(logs) if log else _exp(logs)
 
+    @may_be_long("Finding a quantile")
     def _invert(self, q: Points, dps: int | None, upper: bool) -> Precise:
         """Always solve for the smaller tail; 1 - q is exact for q above 1/2."""
         kernel = self._kernel

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from neardist._progress import may_be_long
 from neardist.errors import InputError
 from .column import Column
 from .grid import Chunk
@@ -58,6 +59,7 @@ class Inspection(NamedTuple):
     notes: list[str]
 
 
+@may_be_long("Reading")
 def inspect_table(reader: TableReader, request: Request) -> Inspection:
     """Reads the whole table, and goes on where a test would stop at a bad cell."""
     selection = Selection(reader, request)

@@ -9,6 +9,7 @@ import polars as pl
 
 from neardist import _limits
 from neardist._checks import whole_number
+from neardist._progress import may_be_long
 from neardist._text import listing
 from neardist.data.far import FarValues
 from neardist.data.labels import case_warnings
@@ -88,6 +89,7 @@ class Selection:
         """The rows that meet the conditions, gaps and all."""
         return (self.read(chunk).cells for chunk in self.chunks())
 
+    @may_be_long("Reading")
     def whole(self, spare: Sequence[str] = ()) -> Chunk:
         """The same in one piece, with the `spare` columns as labels that nothing is said of."""
         parts = [self.read(chunk, spare) for chunk in self.chunks()]

@@ -6,6 +6,7 @@ from itertools import chain
 import numpy as np
 import polars as pl
 
+from neardist._progress import may_be_long
 from neardist._text import RowList
 from neardist.data.far import FarValues, stray_codes
 from neardist.errors import InputError
@@ -90,6 +91,7 @@ class TableReader:
             self.notes.append(f"Skipped as a remark or a repeated header: row {remarks}.")
         self.notes += summaries.notes()
 
+    @may_be_long("Reading")
     def frame(self, text: Iterable[str]) -> pl.DataFrame:
         """The whole table. Columns of whole numbers become integers, to serve as labels."""
         labels = set(map(self.find, text))

@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from neardist._progress import may_be_long
 from neardist._records import Displayed, frame_of
 from neardist._types import Json
 from .comparison import compare_models
@@ -67,6 +68,7 @@ class Explanation(Displayed):
         return frame_of([{"step": name, "df": df} for name, df in self.steps])
 
 
+@may_be_long("Explaining")
 def explain(
     null: Hypothesis,
     alternative: Hypothesis | None = None,

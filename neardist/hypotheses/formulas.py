@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, TypeAlias
 
 from neardist import _limits
 from neardist._checks import whole_number
+from neardist._progress import may_be_long
 from neardist._types import Real, Symbolic
 from neardist.errors import InputError
 from .comparison import Comparison, compare_models, per_group
@@ -74,19 +75,33 @@ class Formulas:
             "\\end{aligned}"
         )
 
+    @may_be_long("Writing the formula")
     def _formula(self, kind: str, compact: bool) -> "sympy.Expr":
         import sympy
 
-        from neardist.moments.symbolic import mgf_formula
+        return sympy.Mul(*self._factors(kind, compact))
+
+    def _factors(self, kind: str, compact: bool) -> "list[sympy.Expr]":
+        import sympy
+
+        from neardist.moments.symbolic import mgf_factors
 
         s = sympy.I * sympy.Symbol("t") if kind == "cf" else -sympy.Symbol("h") / self._unit
-        return mgf_formula(self._runs, self._powers, s, self._unit, compact=compact)
+        return mgf_factors(self._runs, self._powers, s, self._unit, compact=compact)
 
     def _repr_latex_(self) -> str:
         return f"$${self.latex()}$$"
 
     def __repr__(self) -> str:
         return f"E Lambda^h = {self._formula('moment', compact=True)}"
+
+
+def moment_lines(found: Formulas) -> list[str]:
+    """E Lambda^h as text, one factor to a line."""
+    from neardist.moments.symbolic import product_lines
+
+    first, *others = product_lines(found._factors("moment", compact=True))
+    return [f"E Lambda^h = {first}", *(f"  x {line}" for line in others)]
 
 
 def formulas(

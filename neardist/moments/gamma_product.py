@@ -142,10 +142,12 @@ class GammaProduct:
 
     def formula(self, s: "sympy.Expr | None" = None) -> "sympy.Expr":
         """M(s) as a SymPy expression; put ``I * t`` for s to get the characteristic function."""
-        from .symbolic import mgf_formula
+        import sympy
+
+        from .symbolic import mgf_factors
 
         runs = [(a, 0, 1, b, k) for a, b, k in self.gammas]
-        return mgf_formula(runs, self.powers, s, self._table.common_scale)
+        return sympy.Mul(*mgf_factors(runs, self.powers, s, self._table.common_scale))
 
     def _repr_latex_(self) -> str | None:
         if len(self._table.gammas) > 40:

@@ -24,15 +24,15 @@ class BetaFactor(NamedTuple):
     power: sympy.Expr
 
 
-def mgf_formula(
+def mgf_factors(
     runs: Sequence[Run],
     powers: Iterable[tuple[Symbolic, Symbolic, Symbolic]],
     s: sympy.Expr | None,
     unit: Symbolic,
     *,
     compact: bool = False,
-) -> sympy.Expr:
-    """M(s) of a `GammaProduct` whose parameters may hold symbols.
+) -> list[sympy.Expr]:
+    """The factors of M(s), for a `GammaProduct` whose parameters may hold symbols.
 
     The constants b^(b s) are written with b over `unit`, in which they take their familiar form.
     With `compact`, a long run is an unevaluated product.
@@ -56,7 +56,20 @@ def mgf_formula(
         factors += [(1 - s / rate) ** (growth - shape), sympy.exp(-growth)]
         exponents[unit] -= growth
         exponents[unit * rate] += growth
-    return sympy.Mul(*factors, *(base ** sympy.factor(e) for base, e in exponents.items()))
+    return [sympy.Mul(*(base ** sympy.factor(e) for base, e in exponents.items())), *factors]
+
+
+def product_lines(factors: Iterable[sympy.Expr]) -> list[str]:
+    """A product for a reader, one factor to a line."""
+    lines = []
+    for factor, count in Counter(factor for factor in factors if factor != 1).items():
+        base, k = factor.as_base_exp()
+        if isinstance(base, sympy.Product):
+            text = f"product over j = 0..{base.limits[0][2]} of {(base.function ** (k * count))}"
+        else:
+            text = str(factor**count)
+        lines.append(text.replace("**", "^").replace("gamma", "Gamma").replace(")/G", ") / G"))
+    return lines or ["1"]
 
 
 def _gamma_ratio(z: sympy.Expr, shift: sympy.Expr) -> sympy.Expr:

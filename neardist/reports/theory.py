@@ -8,6 +8,7 @@ import numpy as np
 from neardist._text import aligned, listing
 from neardist.distributions.accuracy_table import AccuracyTable
 from neardist.hypotheses.explain import Explanation
+from neardist.hypotheses.formulas import moment_lines
 from neardist.hypotheses.structures.family import Component
 from neardist.inference.likelihood_ratio.structure_check import StructureCheck
 from neardist.inference.planning.power import Power
@@ -30,7 +31,7 @@ def _explanation(found: Explanation) -> Report:
         ("Parameters", f"{parameters}: df = {found.df}"),
         ("Smallest sample", f"{found.smallest_sample} {unit}"),
         *_under("Steps", [f"{name} (df = {df})" for name, df in found.steps]),
-        ("Moments", repr(found.formulas)),
+        *_under("Moments", moment_lines(found.formulas)),
     ]
     return Report(facts=facts)
 

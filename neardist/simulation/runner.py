@@ -4,6 +4,7 @@ import os
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Executor, Future
+from contextlib import closing
 from typing import NamedTuple, TypeAlias
 
 import numpy as np
@@ -53,11 +54,11 @@ def replicate(
     starts = range(0, replicates, chunk)
     jobs = ((task, entropy, start, min(chunk, replicates - start)) for start in starts)
     results = None
-    parts = tracked(_mapped(jobs, workers), "Simulating", len(starts))
-    for start, part in zip(starts, parts, strict=True):
-        if results is None:
-            results = np.empty((replicates, *part.shape[1:]), dtype=part.dtype)
-        results[start : start + len(part)] = part
+    with closing(tracked(_mapped(jobs, workers), "Simulating", len(starts))) as parts:
+        for start, part in zip(starts, parts, strict=True):
+            if results is None:
+                results = np.empty((replicates, *part.shape[1:]), dtype=part.dtype)
+            results[start : start + len(part)] = part
     assert results is not None
     return results
 

@@ -41,7 +41,8 @@ def assert_kept(now, then, place):
         assert now == pytest.approx(then, rel=rel, abs=0), place
     elif place.endswith("repr"):
         lines = [re.sub(" +", " ", text).splitlines() for text in (then, now)]
-        assert set(lines[0]) <= set(lines[1]), place
+        # The report lays the moments out as it likes: their text is pinned in the dictionary.
+        assert {x for x in lines[0] if not x.startswith("Moments")} <= set(lines[1]), place
     else:
         assert (now, type(now)) == (then, type(then)), place
 

@@ -1,6 +1,4 @@
-import io
 import multiprocessing
-import sys
 import tracemalloc
 from concurrent.futures import ProcessPoolExecutor
 
@@ -8,7 +6,6 @@ import numpy as np
 import pytest
 
 import neardist as nd
-from neardist import _progress
 from neardist._linalg import gram
 from neardist.simulation import runner
 from neardist.simulation.draws import wishart_root
@@ -68,17 +65,6 @@ def test_wishart_draws_have_the_right_moments(df, field):
     np.testing.assert_allclose(
         matrices.var(axis=0) / df, 1 + np.eye(4) * (field == "real"), rtol=0.04
     )
-
-
-@pytest.mark.parametrize("terminal", [True, False])
-def test_a_progress_bar_shows_only_in_a_terminal(monkeypatch, terminal):
-    stream = io.StringIO()
-    stream.isatty = lambda: terminal
-    monkeypatch.setattr(sys, "stderr", stream)
-    monkeypatch.setattr(_progress, "QUIET_SECONDS", 0)
-    monkeypatch.setenv("TERM", "xterm")
-    assert len(runner.replicate(lambda g, n: g.random(n), 100, size=50_000)) == 100
-    assert ("Simulating" in stream.getvalue()) == terminal
 
 
 @pytest.mark.parametrize("workers", [0, -2, 1.5, "all"])

@@ -5,6 +5,7 @@ from dataclasses import replace
 from typing import TypedDict, Unpack, cast
 
 from neardist._checks import as_list, one_of, require_known
+from neardist._progress import may_be_long
 from neardist._types import Columns, Groups, Seed
 from neardist.data.intake import Data, summarize
 from neardist.data.selection import LongLayout, Selection, select, take_choice
@@ -101,6 +102,7 @@ def with_defaults(options: Options) -> Options:
     return cast(Options, (lrt.__kwdefaults__ or {}) | options)
 
 
+@may_be_long("Testing")
 def named_test(
     kind: type[Outcome],
     convention: Convention,

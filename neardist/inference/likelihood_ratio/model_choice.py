@@ -15,6 +15,7 @@ from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, NamedTuple, Unpack
 
 from neardist._checks import as_list, flag, generator, require_known
+from neardist._progress import may_be_long
 from neardist._records import Displayed, Immutable, frame_of
 from neardist._types import Json, Seed
 from neardist.data.intake import Data, summarize
@@ -127,6 +128,7 @@ class StructureChoice(Displayed, Immutable):
         return frame_of([candidate._asdict() for candidate in self.candidates])
 
 
+@may_be_long("Fitting the structures")
 def compare_structures(
     data: Data,
     candidates: Iterable[Hypothesis] | Mapping[str, Hypothesis] | None = None,

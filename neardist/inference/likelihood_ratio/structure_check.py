@@ -7,6 +7,7 @@ import numpy as np
 
 from neardist._checks import generator
 from neardist._linalg import cholesky, gram
+from neardist._progress import may_be_long
 from neardist._records import Displayed
 from neardist._types import Array, Seed
 from neardist.errors import InputError
@@ -49,6 +50,7 @@ class StructureCheck(Displayed):
         return self.passed
 
 
+@may_be_long("Checking the structure")
 def check_structure(
     structure: Structure,
     *,

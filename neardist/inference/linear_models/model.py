@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from neardist._checks import as_list, generator, one_of, probability, real_array
+from neardist._progress import may_be_long
 from neardist._records import Displayed
 from neardist._text import listing
 from neardist._types import Array, Columns, Matrix, Seed, Within
@@ -82,6 +83,7 @@ class LinearModel(Displayed, Regression):
         """What was assumed of the data."""
         return self._fitted.found.notes
 
+    @may_be_long("Testing the terms")
     def anova(
         self,
         type: int | str = 3,
@@ -190,6 +192,7 @@ def _checked_type(kind: object) -> int:
     return known[str(kind).upper()]
 
 
+@may_be_long("Fitting the model")
 def linear_model(
     data: Data | Frame,
     formula: str,
