@@ -21,7 +21,7 @@ RECORDS = {
     "normality": lambda: nd.normality(FRETS, replicates=19, rng=1),
     "anova": MODEL.anova,
     "term": lambda: MODEL.anova()["species"],
-    "canonical": lambda: nd.canonical_correlations(FRETS[["l1", "b1"]], FRETS[["l2", "b2"]]),
+    "canonical": lambda: nd.canonical_correlations(FRETS, ["l1", "b1"], ["l2", "b2"]),
     "explain": lambda: nd.explain(nd.Spherical(3), nobs=10),
     "compare": lambda: nd.compare(nd.null_distribution(nd.Diagonal(3), nobs=10)),
     "structures": lambda: nd.compare_structures(FRETS, [nd.Diagonal(4), nd.Circular(4)]),

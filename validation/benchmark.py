@@ -1,11 +1,6 @@
 """Speed and memory, each beside a peer in the same run. Run it on an otherwise idle machine."""
 
-import os
-import subprocess
-import sys
 import tempfile
-import time
-import tracemalloc
 from functools import partial
 from pathlib import Path
 
@@ -24,55 +19,15 @@ from neardist.distributions.distribution import kernel_of
 from neardist.files.datasets import dataset_path
 from neardist.hypotheses.one_formula import exact_law
 from validation.page import table, write
+from validation.timing import peak, process, row, run_command, seconds, text, uncached, verdict
+from validation.waits_analyses import command_waits, model_waits, robust_waits
 
 RNG = np.random.default_rng(0)
-
-
-def seconds(*functions, budget=1.5):
-    """The best time of each. They take turns, so that a slow spell hits all alike."""
-    best, counts = [np.inf] * len(functions), [1] * len(functions)
-    began, rounds = time.perf_counter(), 0
-    while rounds < 3 or time.perf_counter() - began < budget:
-        for index, function in enumerate(functions):
-            start = time.perf_counter()
-            for _ in range(counts[index]):
-                function()
-            best[index] = min(best[index], (time.perf_counter() - start) / counts[index])
-            counts[index] = max(1, int(0.005 / best[index]))
-        rounds += 1
-    return best
-
-
-def text(value):
-    for unit, size in (("s", 1), ("ms", 1e-3), ("µs", 1e-6)):
-        if value >= size:
-            return f"{value / size:.3g} {unit}"
-    return f"{value:.1e} s"
-
-
-def row(work, beside, target, ours, theirs, budget=1.5):
-    a, b = seconds(ours, theirs, budget=budget)
-    return verdict(work, text(a), beside, text(b), a / b, target)
-
-
-def verdict(work, ours, beside, theirs, ratio, target):
-    return [
-        work,
-        ours,
-        beside,
-        theirs,
-        f"{ratio:.2g}",
-        f"{target:g}" + ("" if ratio <= target else " **missed**"),
-    ]
 
 
 def fresh(p, nobs):
     exact_law.cache_clear()
     return nd.null_distribution(nd.Spherical(p), nobs=nobs)
-
-
-def uncached(test, *arguments, **keywords):
-    return lambda: (exact_law.cache_clear(), test(*arguments, **keywords))
 
 
 def one_p_value(p, nobs):
@@ -164,14 +119,6 @@ def long_array(p, nobs, errors):
     )
 
 
-def peak(function):
-    tracemalloc.start()
-    function()
-    size = tracemalloc.get_traced_memory()[1]
-    tracemalloc.stop()
-    return size
-
-
 def growth():
     def cold(p, nobs):
         x = fresh(p, nobs).isf(0.05)
@@ -197,18 +144,6 @@ def growth():
     )
 
 
-def process(code):
-    """Run Python code in a new process; return its peak memory in MB."""
-    code += (
-        "\nimport re; print(re.search(r'VmHWM:\\s*(\\d+)', open('/proc/self/status').read())[1])"
-    )
-    environment = os.environ | {"PYTHONDONTWRITEBYTECODE": ""}  # as after a normal installation
-    output = subprocess.run(
-        [sys.executable, "-c", code], capture_output=True, check=True, env=environment
-    )
-    return int(output.stdout.split()[-1]) / 1024
-
-
 def files():
     frame = pl.DataFrame(RNG.normal(size=(10**6, 20)).round(6), schema=[f"x{j}" for j in range(20)])
     with tempfile.TemporaryDirectory() as folder:
@@ -220,12 +155,7 @@ def files():
         memory = {}
 
         def command(path):
-            code = (
-                "from neardist.cli import main\n"
-                f"try: main(['sphericity', {str(path)!r}])\n"
-                "except SystemExit as stop: assert not stop.code"
-            )
-            return lambda: memory.update({path: process(code)})
+            return lambda: memory.update({path: run_command("sphericity", str(path))})
 
         ours, theirs, tenfold = seconds(
             command(small),
@@ -309,7 +239,10 @@ if __name__ == "__main__":
             lambda: process("import scipy.special"),
             10,
         ),
+        *command_waits(),
         *files(),
+        *model_waits(),
+        *robust_waits(),
     ]
     write(
         __file__,

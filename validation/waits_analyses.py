@@ -1,0 +1,67 @@
+"""The benchmark's rows for commands, linear models and robust tests."""
+
+from functools import partial
+
+import numpy as np
+import pandas as pd
+import pingouin
+from statsmodels.multivariate.manova import MANOVA
+
+import neardist as nd
+from neardist.files.datasets import dataset_path
+from validation.timing import peak, process, row, run_command, seconds, text, uncached, verdict
+
+RNG = np.random.default_rng(0)
+
+
+def command_waits():
+    peer = "`import scipy.special`"
+    for line, target in (("--help", 1), ("box-m iris.csv --by species", 2.2)):
+        ours, theirs = partial(run_command, *line.split()), partial(process, peer.strip("`"))
+        yield row(f"`neardist {line}`", peer, target, ours, theirs, 6)
+    rows = RNG.normal(size=(10**6, 20))
+    yield row(
+        "`sphericity` on 1e6 x 20",
+        "`np.cov`",
+        2,
+        partial(nd.sphericity, rows),
+        lambda: np.cov(rows.T),
+    )
+
+
+def one_way(rows, responses, groups):
+    """All four p-values from a frame: ours, and statsmodels' approximations."""
+    names = [f"y{j}" for j in range(responses)]
+    frame = pd.DataFrame(RNG.normal(size=(rows, responses)), columns=names)
+    frame["group"] = pd.Categorical.from_codes(
+        np.arange(rows) % groups, [f"g{k}" for k in range(groups)]
+    )
+    formula = f"{' + '.join(names)} ~ group"
+
+    def ours():
+        term = nd.linear_model(frame, formula).anova()["group"]
+        return [test.pvalue for test in (term.pillai, term.wilks, term.hotelling_lawley, term.roy)]
+
+    return uncached(ours), lambda: MANOVA.from_formula(formula, frame).mv_test()
+
+
+def model_waits():
+    peer = "statsmodels' `MANOVA`"
+    yield row("Four exact p-values, 150 x 4 in 5 groups", peer, 2, *one_way(150, 4, 5), 4)
+    yield row("The same with 10 roots", peer, 10, *one_way(150, 10, 11), 4)
+    large, theirs = one_way(10**6, 10, 20)
+    ours, other, small = seconds(large, theirs, one_way(10**5, 10, 20)[0])
+    yield verdict("The same, 1e6 x 10 in 20 groups", text(ours), peer, text(other), ours / other, 1)
+    yield verdict("Its growth", text(ours), "1e5 rows", text(small), ours / small, 10)
+
+
+def robust_waits():
+    iris = pd.read_csv(dataset_path("iris"))
+    robust = partial(nd.box_m, iris, groups="species", method="robust", rng=1)
+    ours, once = seconds(robust, partial(pingouin.box_m, iris, list(iris.columns[:4]), "species"))
+    work, loop = "Robust `box_m` on iris, 9,999 replicates", 9999 * once
+    yield verdict(work, text(ours), "9,999 times pingouin's", text(loop), ours / loop, 0.1)
+    many, few = (peak(partial(robust, replicates=count)) / 1e6 for count in (99_999, 9_999))
+    work = "Its peak memory with 99,999, less 16 bytes for each"
+    many -= 16 * 90_000 / 1e6
+    yield verdict(work, f"{many:.1f} MB", "9,999", f"{few:.1f} MB", many / few, 1.1)
