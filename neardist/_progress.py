@@ -12,7 +12,8 @@ from dataclasses import dataclass, field
 from functools import wraps
 from typing import ParamSpec, TypeVar
 
-P, T = ParamSpec("P"), TypeVar("T")
+P = ParamSpec("P")
+T = TypeVar("T")
 
 QUIET_SECONDS = 2.0  # work that is over sooner shows nothing
 _PAUSE = 0.2  # between drawings

@@ -9,7 +9,7 @@ from .reader import read_table
 if TYPE_CHECKING:
     import polars as pl
 
-DATASETS = ("frets", "iris", "penguins")
+DATASETS = ("co2", "frets", "iris", "penguins")
 
 
 def dataset_path(name: str) -> Path:
@@ -21,7 +21,8 @@ def load_dataset(name: str) -> "pl.DataFrame":
 
     Args:
         name: ``"iris"`` (Anderson 1935, Fisher 1936); ``"frets"``, the head lengths and breadths of
-            two sons (Frets 1921); or ``"penguins"`` (Gorman, Williams and Fraser 2014), with gaps.
+            two sons (Frets 1921); ``"penguins"`` (Gorman, Williams and Fraser 2014), with gaps; or
+            ``"co2"``, an experiment in long form (Potvin, Lechowicz and Tardif 1990).
 
     Examples:
         >>> load_dataset("frets").shape

@@ -13,6 +13,7 @@ from neardist.data.digits import column_digits, last_digits
 _KEPT = 2000  # rows of a run that are remembered, for its quartiles, ties and correlations
 _SIEVED = 3  # columns
 _PASSING = 1e-4  # the share of the observations that may pass the sieve
+_OF_ORDER = ("minimum", "maximum", "range", "lower quartile", "median", "upper quartile")
 _TRIES = 3  # of all the statistics, about so many lie where an observation could meet them
 
 
@@ -21,6 +22,11 @@ class Match(NamedTuple):
 
     statistic: str
     chance: float
+
+    @property
+    def is_computed(self) -> bool:
+        """An observation is often the least of all, or the median, and seldom their mean."""
+        return self.statistic not in _OF_ORDER
 
 
 @dataclass(frozen=True)
@@ -131,8 +137,11 @@ class Run:
         found = np.union1d(sums, means)
         return found[found + self.size > 1]
 
-    def match(self, row: Array) -> Match | None:
-        """The statistic that most of a row's cells equal, to their printed digits."""
+    def match(self, row: Array, peers: "Run | None" = None) -> Match | None:
+        """The statistic that most of a row's cells equal, to their printed digits.
+
+        As an observation, the row would be one of these rows, or else one of its `peers`.
+        """
         filled = ~np.isnan(row) & (self.count > 1)
         if self.size < 2 or not row[filled].any():  # zeros are the sum of any centred columns
             return None
@@ -146,7 +155,9 @@ class Run:
             width = np.maximum(np.minimum(printed, self.unit), 2 * errors[index])
             # Any of the columns could have been the ones to agree.
             choices = math.comb(int(filled.sum()), int(agrees[index].sum()))
-            chance = _TRIES * choices**2 * self._chance(row, width, agrees[index])
+            runs = [self] if peers is None else [self, peers]
+            chance = max(run._chance(row, width, agrees[index]) for run in runs)
+            chance *= _TRIES * choices**2
             matches.append(Match(names[index], min(chance, 1)))
         return min(matches, key=lambda match: match.chance, default=None)
 

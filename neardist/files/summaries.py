@@ -8,6 +8,7 @@ rows, or following an empty one, only adds to that evidence.
 import math
 from collections import Counter, defaultdict
 from collections.abc import Collection, Iterator
+from itertools import groupby
 from typing import NamedTuple
 
 import numpy as np
@@ -185,6 +186,15 @@ class _Search:
             chance *= self._size  # it could have happened in any row
         if chance >= limit:
             return None
+        # Sorted and designed tables are no random draws, so weak agreements do not add up.
+        enough = _RARE if is_marked else _LIKELY
+        is_computed = any(match.is_computed and match.chance < enough for match in matches)
+        is_at_foot = self._is_last and stop == self._size
+        if not (is_marked and (is_at_foot or start == 0)) and not (is_computed and start > 0):
+            has_labels = not all(column.numeric for column in self._table.labels)
+            if has_labels and not (is_marked or is_computed or is_at_foot):
+                return None
+            chance = max(chance, _LIKELY)
         is_sure = is_marked and chance < _CERTAIN and all(row.is_clear for row in rows)
         return _Block(start, stop, [match.statistic for match in matches], chance, is_sure)
 
@@ -193,7 +203,8 @@ class _Search:
     ) -> list[_Member]:
         """The rows that continue a block. One that may be an observation never ends it."""
         members: list[_Member] = []
-        settled = 0
+        settled, above = 0, np.flatnonzero(self._is_data[:start])[-_BLOCK:]
+        peers = Run.of(self._values[above]) if len(above) > 4 else None
         by_looks = looks_tell and self._is_odd(start)
         # Where summaries fill the top of a small table, it is the observations that look different.
         looks_tell &= by_looks or start > 0
@@ -201,7 +212,7 @@ class _Search:
             if self._numbers[index] in self._table.kept:
                 break
             outside = (run for run, rows in runs if rows is None or not rows[index])
-            matches = filter(None, (run.match(self._values[index]) for run in outside))
+            matches = filter(None, (run.match(self._values[index], peers) for run in outside))
             match = min(matches, key=lambda match: match.chance, default=None)
             is_odd = looks_tell and self._is_odd(index)
             if match and (is_odd or index == start or match.chance < _LIKELY):
@@ -286,4 +297,9 @@ def _odd_cells(values: pl.Series, column: Column) -> Array:
     upper = [shapes[text] for text in texts[1 : len(texts) // 2 + 1] or texts]
     usual = Counter(upper).most_common(1)[0][0]
     recur = not column.numeric and 2 * sum(counts[text] > 1 for text in texts) > len(texts)
-    return np.array([shapes[text] != usual or (recur and counts[text] == 1) for text in texts])
+    odd = [shapes[text] != usual or (recur and counts[text] == 1) for text in texts]
+    # One label down more rows than a block can have is that of a group.
+    groups = {text for text, same in groupby(texts) if len(list(same)) > _BLOCK}
+    return np.array(
+        [is_odd and text not in groups for is_odd, text in zip(odd, texts, strict=True)]
+    )

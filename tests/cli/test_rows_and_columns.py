@@ -262,3 +262,23 @@ def test_subtotals_may_fall_anywhere_in_a_long_file(report):
     groups = np.split(sample(82 * 13), 13)  # the sixth subtotal is next to last of 500 rows
     parts = [lines([*g, g.sum(axis=0)], [f"G{i}"] * 82 + [f"Σ{i}"]) for i, g in enumerate(groups)]
     assert report("manova t --by g", "g,a,b,c\nG0,,,\n" + "".join(parts))["nobs"] == [82] * 13
+
+
+@pytest.mark.parametrize("order", [1, -1])
+@pytest.mark.parametrize("seed", range(6))
+def test_a_sorted_design_loses_no_row(seed, order):
+    """Its first row is the least in every column, and half of its labels have another shape."""
+    rng = np.random.default_rng(seed)
+    rows = [
+        f"{drug},R{rabbit},{dose},{dose**0.6 * (1 + 0.2 * rng.random()):.1f}"
+        for drug in ("Placebo", "MDL 72222")
+        for rabbit in range(5)
+        for dose in (6, 12, 25, 50, 100, 200)
+    ]
+    text = "\n".join(["drug,rabbit,dose,change", *rows[::order]])
+    assert nd.read_table(io.StringIO(text)).height == 60
+
+
+def test_a_real_experiment_is_read_whole_and_in_silence(capsys):
+    assert nd.load_dataset("co2").height == 84
+    assert not capsys.readouterr().err
