@@ -88,9 +88,13 @@ def lrt(
     \b
     Structures: unstructured(P), diagonal(P), spherical(P), compound-symmetric(P), circular(P),
       specified(MATRIX), proportional(MATRIX), block-pattern(OUTER, INNER),
-      pattern([[a, b], [b, a]]), invariant([[1, 0, 2]]), closure(STRUCTURE)
+      pattern([[a, b], [b, a]]), invariant([[1, 0, 2]]), closure(STRUCTURE),
+      antedependent(P, order=1), graph([[a, b], [b, c]]), proper(P)
+    With --method monte-carlo: autoregressive(P), toeplitz(P), separable(A, B)
+    For the laws of complex data: real-symmetric(P), hermitian-circular(P)
     Independent blocks: A + B, and 3 * A
-    Groups and means: model(STRUCTURE, pooled=false, mean=equal), or mean=[0, 0]
+    Groups and means: model(STRUCTURE, pooled=false, mean=equal), or mean=[0, 0], flat,
+      parallel, means(L, M, C), polynomial(TIMES, DEGREE)
 
     \b
     Example: neardist lrt frets.csv --null 'unstructured(2) + spherical(2)'
@@ -99,7 +103,6 @@ def lrt(
     hypotheses = parse_hypothesis(null), wider
     steps = [parse_hypothesis(text) for text in chain] if chain else None
     words = re.findall("[a-z]+", " ".join([null, alternative or "", *(chain or ())]).lower())
-    samples = source.summaries(
-        how.needs_rows, scale_free=set(words) <= {"diagonal", "unstructured"}
-    )
+    scale_free = set(words) <= {"diagonal", "unstructured", "antedependent", "order", "graph"}
+    samples = source.summaries(how.needs_rows, scale_free=scale_free)
     report_lrt(output, nd.lrt(samples, *hypotheses, chain=steps, **how.keywords()))

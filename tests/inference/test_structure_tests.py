@@ -118,6 +118,13 @@ def test_the_residuals_of_a_fitted_model_are_those_of_its_groups(modified):
     close(fitted[0].bic - fitted[1].bic, grouped[0].bic - grouped[1].bic, 1e-9)
 
 
+def test_a_warning_that_several_tests_share_is_given_once():
+    rows = np.random.default_rng(0).standard_t(3, size=(200, 4))
+    (note,) = nd.compare_structures(rows, [nd.Spherical(), nd.Diagonal()]).notes
+    assert "heavy tails" in note
+    assert note.endswith("Spherical(4), Diagonal(4).")
+
+
 def test_too_few_rows_for_the_unstructured_model_leave_the_criteria():
     found = nd.compare_structures(HEADS[:4])
     assert {row.pvalue for row in found} == {None}

@@ -17,6 +17,7 @@ from typing import TYPE_CHECKING, NamedTuple, Unpack
 from neardist._checks import as_list, flag, generator, require_known
 from neardist._progress import may_be_long
 from neardist._records import Displayed, Immutable, frame_of
+from neardist._text import listing
 from neardist._types import Json, Seed
 from neardist.data.intake import Data, summarize
 from neardist.data.samples import Samples
@@ -172,7 +173,7 @@ def compare_structures(
     models, widest = _resolved(given or _usual(samples), samples)
     weights = widest.residual_df(samples.sizes) if modified else samples.rows
     testable = Comparison(widest, widest, samples.sizes, weights).has_enough()
-    rows, notes = [], list(samples.notes)
+    rows, notes, warned = [], list(samples.notes), dict[str, list[str]]()
     for name, model in models:
         comparison = Comparison(model, widest, samples.sizes, weights)
         if not (alone := replace(comparison, alternative=model)).has_enough():
@@ -186,8 +187,11 @@ def compare_structures(
             test = lrt(samples, *pair, method=method, modified=modified, **how)
             row = row._replace(**{key: getattr(test, key) for key in Candidate._field_defaults})
             row = row if is_pivotal(comparison) else row._replace(method="parametric bootstrap")
-            notes += [f"{n} ({name})" for n in test.notes[len(samples.notes) :] if "Warning" in n]
+            for note in test.notes[len(samples.notes) :]:
+                if note.startswith("Warning"):
+                    warned.setdefault(note, []).append(name)
         rows.append(row)
+    notes += [f"{note} This concerns {listing(names)}." for note, names in warned.items()]
     if not rows:
         raise InputError(f"Too few observations for any candidate. {' '.join(notes)}")
     if modified and any(samples.absorbed):
