@@ -54,7 +54,7 @@ class Toeplitz(_Stationary):
         p = matrix.shape[-1]
         sums = [np.trace(matrix, k, -2, -1) + np.trace(matrix, -k, -2, -1) for k in range(p)]
         by_lag = np.stack(sums, axis=-1) / (2 * (p - np.arange(p)))
-        return by_lag[..., _lags(p)]
+        return np.asarray(by_lag[..., _lags(p)])
 
     def _member_from(self, generic: Array) -> Array:
         """The identity keeps the diagonal dominant, and so the averages definite."""
