@@ -33,6 +33,7 @@ nav:
       - linear-models.md
       - patterns.md
       - robust.md
+      - power.md
       - research.md
       - command-line.md
       - files.md
@@ -54,3 +55,4 @@ nav:
       - validation/cirillo.md
       - validation/patterns.md
       - validation/robust.md
+      - validation/power.md

@@ -64,6 +64,8 @@ if _typing.TYPE_CHECKING:  # at run time, each of these is imported when it is f
     from .inference.other_tests.dependent import dependent_covariances
     from .inference.other_tests.jennrich import jennrich
     from .inference.other_tests.vector_variance import vector_variance
+    from .inference.planning.design import design_power, design_sample_size
+    from .inference.planning.nonnull import nonnull_distribution
     from .inference.planning.power import power, sample_size
     from .inference.repeated_measures.mauchly import epsilons, mauchly
     from .inference.result import Result
@@ -80,11 +82,12 @@ __all__ = [
     "Structure", "Summary", "Toeplitz", "Unstructured", "bartlett", "beta_product", "box_f",
     "box_m", "box_series", "canonical_correlations", "check_structure", "chi2_limit", "circularity",
     "compare", "compare_structures", "compound_symmetry", "conditional_independence",
-    "covariance_equals", "delta", "dependent_covariances", "epsilons", "explain", "formulas",
-    "hotelling", "hotelling_lawley_trace", "independence", "jennrich", "linear_model",
-    "load_dataset", "lrt", "manova", "mauchly", "near_exact", "normality", "null_distribution",
-    "pillai_trace", "plots", "power", "propriety", "read_table", "roy_root", "sample_size",
-    "simulate_null", "sphericity", "vector_variance", "wilks_lambda",
+    "covariance_equals", "delta", "dependent_covariances", "design_power", "design_sample_size",
+    "epsilons", "explain", "formulas", "hotelling", "hotelling_lawley_trace", "independence",
+    "jennrich", "linear_model", "load_dataset", "lrt", "manova", "mauchly", "near_exact",
+    "nonnull_distribution", "normality", "null_distribution", "pillai_trace", "plots", "power",
+    "propriety", "read_table", "roy_root", "sample_size", "simulate_null", "sphericity",
+    "vector_variance", "wilks_lambda",
 ]  # fmt: skip
 
 _lazy.install(__name__)

@@ -1,36 +1,94 @@
 """The law of Wilks' Lambda."""
 
+import math
+import reprlib
+from collections.abc import Iterable
 from fractions import Fraction
+from typing import overload
+
+import numpy as np
 
 from neardist import _limits
-from neardist._checks import one_of, positive_fraction, whole_number
+from neardist._checks import as_list, fraction, one_of, positive_fraction, whole_number
 from neardist._types import Exact
 from neardist.errors import InputError
+from .distribution import Distribution
 from .exact import ExactDistribution, beta_product, with_limit
+from .nonnull.law import NonNullLaw
+from .nonnull.noncentral import Noncentrality
+
+_ROUNDING = Fraction(1, 10**13)  # of the largest eigenvalue: what a solver leaves of a zero
 
 
+@overload
 def wilks_lambda(
     p: int, df_error: Exact, df_hypothesis: Exact, *, field: str = "real"
-) -> ExactDistribution:
+) -> ExactDistribution: ...
+@overload
+def wilks_lambda(
+    p: int,
+    df_error: Exact,
+    df_hypothesis: Exact,
+    *,
+    field: str = "real",
+    noncentrality: Exact | Iterable[Exact],
+) -> Distribution: ...
+def wilks_lambda(
+    p: int,
+    df_error: Exact,
+    df_hypothesis: Exact,
+    *,
+    field: str = "real",
+    noncentrality: Exact | Iterable[Exact] = (),
+) -> Distribution:
     """The law of minus the log of Wilks' Lambda, ``|E| / |E + H|``.
 
-    Lambda is a product of Beta(g (df_error - j), g df_hypothesis) variables, j = 0, ..., p - 1,
-    where g is 1/2 for real data and 1 for complex.
+    Under the null hypothesis, Lambda is a product of Beta(g (df_error - j), g df_hypothesis)
+    variables, j = 0, ..., p - 1, where g is 1/2 for real data and 1 for complex. That law is an
+    `ExactDistribution`.
 
     Args:
         p: Number of variables.
         df_error: Degrees of freedom of E; more than ``p - 1``.
         df_hypothesis: Degrees of freedom of H.
         field: ``"real"`` or ``"complex"``.
+        noncentrality: The non-zero eigenvalues of ``Sigma^-1 M' M``, where M is the mean of the
+            rows that make up H. Their sum may be up to 40,000 for one, 4,000 for two, 200 for
+            three and 60 for four; more if some are small.
 
     Examples:
-        >>> round(wilks_lambda(3, 20, 4).exp_negative().ppf(0.05), 3)  # reject below this Lambda
+        >>> null = wilks_lambda(3, 20, 4)
+        >>> round(null.exp_negative().ppf(0.05), 3)  # reject below this Lambda
         0.348
+        >>> round(wilks_lambda(3, 20, 4, noncentrality=[20, 5]).sf(null.isf(0.05)), 4)  # the power
+        0.7817
     """
     p = whole_number("p", p, 1, _limits.VARIABLES)
     n, q = checked_degrees(p, df_error, df_hypothesis)
     g = half_parts(field)
-    return with_limit(beta_product([(g * (n - j), g * q) for j in range(p)]), g * n)
+    values = _checked_eigenvalues(noncentrality, min(p, math.ceil(q)))
+    null = with_limit(beta_product([(g * (n - j), g * q) for j in range(p)]), g * n)
+    if not values:
+        return null
+    return NonNullLaw(null.gamma_product, Fraction(1), Noncentrality(values, p, n, q, g))
+
+
+def _checked_eigenvalues(given: Exact | Iterable[Exact], most: int) -> tuple[Fraction, ...]:
+    """The positive ones, the largest first."""
+    entries = as_list(given.tolist() if isinstance(given, np.ndarray) else given)
+    shown = f"noncentrality={reprlib.repr(given)}"
+    if any(np.ndim(np.asarray(entry)) for entry in entries):
+        raise InputError(f"{shown} must be a list of eigenvalues, not a matrix.")
+    values = sorted((fraction("noncentrality", entry) for entry in entries), reverse=True)
+    rounding = _ROUNDING * max([Fraction(0), *values])
+    if values and values[-1] < -rounding:
+        raise InputError(f"{shown} must not hold a negative eigenvalue.")
+    if any(value > rounding for value in values[most:]):
+        raise InputError(
+            f"{shown} has too many non-zero eigenvalues: its rank is at most "
+            f"min(p, df_hypothesis) = {most}."
+        )
+    return tuple(value for value in values[:most] if value > 0)
 
 
 def half_parts(field: str) -> Fraction:

@@ -63,7 +63,9 @@ def covariance_fit(
 def power_curves(
     curves: Sequence[Power] | Mapping[str, Sequence[Power]], *, ax: "Axes | None" = None
 ) -> "Axes":
-    """Results of `neardist.power` against their total sample size, with two standard errors.
+    """Results of `neardist.power` against their total sample size.
+
+    A simulated power has a bar of two standard errors, and an exact one has none.
 
     Args:
         curves: A list of results, or a dict from labels to such lists.
@@ -76,7 +78,8 @@ def power_curves(
             raise InputError("A power curve must be a list of results of neardist.power.")
         points = sorted(points, key=lambda point: np.sum(point.nobs))
         sizes = [np.sum(point.nobs) for point in points]
-        errors = [2 * point.standard_error for point in points]
+        is_simulated = not all(point.exact for point in points)
+        errors = [2 * point.standard_error for point in points] if is_simulated else None
         label = printable(str(name))
         ax.errorbar(sizes, points, errors, fmt="o-", ms=4, color=colour_of(index), label=label)
         ax.axhline(points[0].alpha, color="grey", linewidth=0.8, linestyle=":")

@@ -1,65 +1,49 @@
-"""Power and sample size of a likelihood ratio test, by simulation."""
+"""Power and sample size of a likelihood ratio test: exact where there is a law, else simulated."""
 
 import math
-from collections.abc import Sequence
-from functools import partial
-from typing import TypeAlias
+from dataclasses import dataclass
+from typing import Unpack
 
 import numpy as np
 
-from neardist._checks import finite_array, generator, one_of, probability
-from neardist._linalg import covariance_root
-from neardist._text import listing
-from neardist._types import Array, Json, Matrix, Seed, Sizes
-from neardist.data.summary import Summary
-from neardist.distributions.by_name import LAWS, law_for
-from neardist.errors import InputError
-from neardist.hypotheses.comparison import Comparison, checked_sizes, compare_models
+from neardist._checks import generator, one_of, probability
+from neardist._types import Array, Matrix, Seed, Sizes
+from neardist.distributions.by_name import LAWS
+from neardist.errors import AccuracyError, InputError
+from neardist.hypotheses.comparison import Comparison, checked_sizes
 from neardist.hypotheses.model import Hypothesis
-from neardist.inference.likelihood_ratio.monte_carlo import Population
+from neardist.hypotheses.pivotal import is_pivotal
+from neardist.hypotheses.steps import in_words
+from neardist.simulation.empirical import SimulatedDistribution
 from neardist.simulation.runner import Workers
+from ..likelihood_ratio.monte_carlo import Population
+from .by_name import Settings, Test, study_of
+from .nonnull import recognised
+from .records import Power, SampleSize, exact_power, simulated_power
+from .search import checked_target, least_size
+from .study import Study, Truth
 
-_LARGEST_SAMPLE = 10**9
-
-Truth: TypeAlias = Matrix | Summary | Sequence[Matrix | Summary]
+__all__ = ["Power", "power", "sample_size"]
 
 
-class Power(float):
-    """A simulated probability of rejection: a float that knows how it was found.
+class _Default(int):
+    """A default that can be told from the same number when it is given."""
 
-    Attributes:
-        standard_error: Its Monte Carlo standard error.
-        critical_value: The test rejects when -2 log LR exceeds this.
-        nobs: The sample size; a tuple for groups.
-        alpha: The nominal level.
-        method: The law that gave the critical value.
-        replicates: The number of simulated samples.
-    """
 
-    standard_error: float
-    critical_value: float
-    nobs: int | tuple[int, ...]
-    alpha: float
-    method: str
-    replicates: int
+_REPLICATES: int = _Default(10_000)
 
-    @property
-    def power(self) -> float:
-        """The probability as a plain float."""
-        return float(self)
-
-    def to_dict(self) -> dict[str, Json]:
-        """The power and its attributes as plain numbers and strings."""
-        nobs = self.nobs if isinstance(self.nobs, int) else list(self.nobs)
-        return {"power": self.power, **vars(self), "nobs": nobs}
-
-    def __repr__(self) -> str:
-        groups = "" if isinstance(self.nobs, int) else f" for groups of {listing(self.nobs)}"
-        return f"{self.power:.4f} (standard error {self.standard_error:.4f}){groups}"
+_BOTH = (
+    "This also tests that the groups have equal covariance matrices. For the means alone, name "
+    "the test manova or hotelling, or give a pooled alternative."
+)
+_BOOTSTRAP = (
+    "The test is a parametric bootstrap. Its critical value was simulated once, at the null's fit "
+    "to the truth, so this power is an approximation."
+)
 
 
 def power(
-    null: Hypothesis,
+    null: Test,
     truth: Truth,
     *,
     nobs: Sizes,
@@ -68,53 +52,54 @@ def power(
     means: Matrix | None = None,
     method: str = "exact",
     modified: bool = True,
-    replicates: int = 10_000,
+    replicates: int = _REPLICATES,
     rng: Seed = None,
     workers: Workers = 1,
+    **settings: Unpack[Settings],
 ) -> Power:
     """How often the test of `null` rejects when the data are normal with the covariance `truth`.
 
+    The power is exact where `nonnull_distribution` has a law, unless `rng` or `replicates` asks
+    for a simulation. Otherwise it is simulated. The result says which, and names the hypotheses.
+
     Args:
-        null: A structure or a `Model`.
+        null: A structure or a `Model`; or a test, by its name or as the function: `manova`,
+            `hotelling`, `mauchly`, `sphericity`, `independence`, `compound_symmetry`,
+            `circularity`, `covariance_equals` or `box_m`.
         truth: The true covariance matrix, or a list with one per group. A `Summary`, say of a pilot
             study, gives its covariance matrix and its mean.
         nobs: The number of observations: one number for every group, or a list.
         alpha: The nominal level.
-        alternative: The alternative of the test. By default nothing is restricted.
+        alternative: The alternative of the test. By default nothing is restricted, so with groups
+            a hypothesis also claims that their covariance matrices are equal.
         means: The true mean vector, or a list with one per group. By default, means that satisfy
             the null hypothesis.
         method: The law that gives the critical value: ``"exact"``, or an approximation of `lrt`.
+            Where the null has no exact law, ``"exact"`` simulates it.
         modified: As for `lrt`.
         replicates: The number of simulated samples.
         rng: A seed or a NumPy generator.
         workers: A number of threads, -1 for all processors, or a `concurrent.futures.Executor`.
+        settings: Those of a named test: `sigma0` of `covariance_equals`; `sizes` of
+            `independence`; `mean` and `paired` of `hotelling`; `contrasts`, or `within` and the
+            `term`, of `mauchly`. With `paired`, the truth is that of both halves side by side.
 
     Examples:
+        >>> power("manova", [[1, 0], [0, 1]], means=[[0, 0], [0.5, 0.5]], nobs=41)
+        0.8096 (exact) for groups of 41, 41
+        Null hypothesis: the groups have equal means, assuming one covariance matrix for all groups
         >>> from neardist import Diagonal
         >>> round(power(Diagonal(), [[1, 0.5], [0.5, 1]], nobs=29, rng=1), 1)
         0.8
     """
-    alpha = probability("alpha", alpha)
-    one_of("method", method, LAWS)
-    population = _population(null, alternative, truth, means, checked_sizes(nobs), modified)
-    comparison = population.comparison
-    comparison.require_enough()
-    critical = law_for(comparison.distribution, method).isf(alpha)
-    statistics = population.statistics(replicates, rng, workers)
-    share = float(np.mean(statistics > critical))
-    found = Power(share)
-    found.standard_error = math.sqrt(share * (1 - share) / len(statistics))
-    found.critical_value = critical
-    found.nobs = comparison.sizes if len(comparison.sizes) > 1 else comparison.sizes[0]
-    found.alpha, found.method, found.replicates = alpha, method, len(statistics)
-    return found
-
-
-_power = power  # `sample_size` has an argument of that name
+    alpha, sizes = probability("alpha", alpha), checked_sizes(nobs)
+    study = study_of(null, alternative, truth, means, sizes, settings)
+    asked = rng is not None or replicates is not _REPLICATES
+    return _Plan(study, alpha, method, modified, asked, replicates, workers).power(sizes, rng)
 
 
 def sample_size(
-    null: Hypothesis,
+    null: Test,
     truth: Truth,
     *,
     power: float = 0.8,
@@ -123,80 +108,106 @@ def sample_size(
     means: Matrix | None = None,
     method: str = "exact",
     modified: bool = True,
-    replicates: int = 10_000,
+    replicates: int = _REPLICATES,
     rng: Seed = None,
     workers: Workers = 1,
-) -> int:
-    """The number of observations, in each group, at which the simulated power reaches `power`.
+    **settings: Unpack[Settings],
+) -> SampleSize:
+    """The least number of observations, in each group, at which the power reaches `power`.
 
-    The other arguments are those of `neardist.power`. The answer carries the simulation's error:
-    about 1% of itself at the default `replicates`, falling with their square root.
+    The other arguments are those of `neardist.power`. The result is an int with the attributes
+    `exact` and `power`. A simulated one carries the simulation's error: about 1% of itself at the
+    default `replicates`, falling with their square root.
 
     Examples:
-        >>> from neardist import Diagonal
-        >>> sample_size(Diagonal(), [[1, 0.5], [0.5, 1]], power=0.8, rng=1)
-        29
+        >>> sample_size("independence", [[1, 0.5], [0.5, 1]], power=0.8)
+        29, with power 0.8139 (exact)
+        Null hypothesis: the covariance matrix is diagonal (the variables are independent)
     """
-    wanted = probability("power", power)
-    if wanted <= probability("alpha", alpha):
-        raise InputError(f"power={wanted:g} must exceed alpha={alpha:g}.")
+    wanted = checked_target(power, alpha)
     seed = int(generator(rng).integers(2**63))  # the same draws at every size smooth the search
-
-    test = partial(_power, null, truth, alternative=alternative, means=means, modified=modified)
-    reached = partial(test, alpha=alpha, method=method, replicates=replicates, workers=workers)
-    comparison = _population(null, alternative, truth, means, (1,), modified).comparison
+    study = study_of(null, alternative, truth, means, (1,), settings)
+    asked = rng is not None or replicates is not _REPLICATES
+    plan = _Plan(study, float(alpha), method, modified, asked, replicates, workers)
+    comparison = study.population((1,), modified).comparison
     sharing = len(comparison.sizes) if comparison.alternative.pooled else 1
-    high = math.ceil(comparison.least_size() / sharing)
-    low = high - 1
-    while (achieved := reached(nobs=high, rng=seed)) < wanted:
-        if high >= _LARGEST_SAMPLE:
-            raise InputError(
-                f"The power is only {achieved:.3f} with {high:,} observations: the truth satisfies "
-                "the null hypothesis, or departs from it in a way that the test cannot see."
-            )
-        low, high = high, min(high * (2 if achieved > 2 * alpha else 4), _LARGEST_SAMPLE)
-    while high - low > 1:
-        middle = (low + high) // 2
-        suffices = reached(nobs=middle, rng=seed) >= wanted
-        low, high = (low, middle) if suffices else (middle, high)
-    return high
+    least = math.ceil(comparison.least_size() / sharing)
+    return least_size(lambda nobs: plan.power((nobs,), seed), least, wanted)
 
 
-def _population(
-    null: Hypothesis,
-    alternative: Hypothesis | None,
-    truth: Truth,
-    means: Matrix | None,
-    sizes: tuple[int, ...],
-    modified: bool,
-) -> Population:
-    parts = truth if isinstance(truth, list | tuple) else [truth]
-    pilots = [part for part in parts if isinstance(part, Summary)]
-    if pilots and len(pilots) == len(parts):
-        truth = [pilot.cov for pilot in pilots]
-        known = [pilot.mean for pilot in pilots if pilot.mean is not None]
-        if means is None and len(known) == len(pilots):
-            means = known
-    matrices = finite_array("truth", truth)
-    matrices = matrices if matrices.ndim == 3 and matrices.size else matrices[None]
-    roots = [covariance_root("truth", matrix, definite=True)[1].conj() for matrix in matrices]
-    p = roots[0].shape[-1]
-    centres = None if means is None else np.atleast_2d(finite_array("means", means))
-    if centres is not None and centres.shape[1:] != (p,):
-        raise InputError(f"means has shape {centres.shape}: each group needs a row of {p}.")
-    rows = 1 if centres is None else len(centres)
-    counts = {"truth": len(roots), "nobs": len(sizes), "means": rows}
-    groups = max(counts.values())
-    if not set(counts.values()) <= {1, groups}:
-        raise InputError(f"These arguments disagree on the number of groups: {counts}.")
-    is_complex = any(a is not None and a.dtype.kind == "c" for a in (matrices, centres))
-    field = "complex" if is_complex else "real"
-    sizes *= groups // len(sizes)
-    comparison = compare_models(null, alternative, sizes, p, modified, field)
-    return Population(comparison, roots * (groups // len(roots)), _means(comparison, centres))
+@dataclass(frozen=True)
+class _Plan:
+    """All that a power needs but the sample size and the seed."""
+
+    study: Study
+    alpha: float
+    method: str
+    modified: bool
+    asked: bool  # whether the caller asked for a simulation
+    replicates: int
+    workers: Workers
+
+    def power(self, sizes: tuple[int, ...], rng: Seed) -> Power:
+        one_of("method", self.method, LAWS)
+        population = self.study.population(sizes, self.modified)
+        comparison = population.comparison
+        comparison.require_enough()
+        if comparison.is_exact or self.method != "exact":
+            found = self._at_known_critical_value(population, rng)
+        else:
+            found = self._at_simulated_critical_value(population, rng)
+        found.nobs = comparison.sizes if len(comparison.sizes) > 1 else comparison.sizes[0]
+        found.hypothesis = self.study.claim or in_words(comparison)
+        found.null, found.alternative = repr(comparison.null), repr(comparison.alternative)
+        if self.study.alternative is None and _tests_both(comparison):
+            found.notes += (_BOTH,)
+        return found
+
+    def _at_known_critical_value(self, population: Population, rng: Seed) -> Power:
+        critical, reason = population.comparison.law(self.method).isf(self.alpha), ""
+        if not self.asked:
+            try:
+                chance = recognised(population).sf(critical)
+                return exact_power(chance, critical, self.alpha, self.method)
+            except (InputError, AccuracyError) as error:
+                reason = str(error)
+        statistics = self._statistics(population, rng)
+        return simulated_power(statistics, critical, self.alpha, self.method, reason)
+
+    def _at_simulated_critical_value(self, population: Population, rng: Seed) -> Power:
+        """The standard error then includes what that of the critical value brings."""
+        comparison, random = population.comparison, generator(rng)
+        under_null = Population.under_null(comparison, _fitted_roots(population))
+        law = SimulatedDistribution(
+            under_null.statistics(self.replicates, random, self.workers)[None]
+        )
+        critical, statistics = float(law.isf(self.alpha)), self._statistics(population, random)
+        reason = "" if self.asked else "The test has no exact law, even under its null hypothesis."
+        found = simulated_power(statistics, critical, self.alpha, "monte-carlo", reason)
+        spread = math.sqrt(self.alpha * (1 - self.alpha) / len(statistics))
+        levels = np.clip([1 - self.alpha - spread, 1 - self.alpha + spread], 0, 1)
+        low, high = np.quantile(law.statistics, levels, method="nearest")
+        between = float(np.mean((statistics > low) & (statistics <= high)))
+        found.standard_error = math.hypot(found.standard_error, between / 2)
+        found.notes = () if is_pivotal(comparison) else (_BOOTSTRAP,)
+        return found
+
+    def _statistics(self, population: Population, rng: Seed) -> Array:
+        """A sample whose fit does not converge gives no rejection."""
+        statistics = population.statistics(self.replicates, rng, self.workers)
+        return np.where(np.isinf(statistics), 0, statistics)
 
 
-def _means(comparison: Comparison, centres: Array | None) -> list[Array]:
-    if centres is None:
-        return Population.under_null(comparison).means
-    return list(centres) * (len(comparison.sizes) // len(centres))
+def _fitted_roots(population: Population) -> list[Array]:
+    """The null's fit to the true covariance matrices."""
+    null, sizes = population.comparison.null, population.comparison.sizes
+    roots = population.roots
+    if null.pooled:
+        shares = zip(sizes, roots, strict=True)
+        roots = [np.vstack([math.sqrt(size / sum(sizes)) * root for size, root in shares])]
+    return [null.family.fit_root(root) for root in roots]
+
+
+def _tests_both(comparison: Comparison) -> bool:
+    null, alternative = comparison.null, comparison.alternative
+    return null.pooled != alternative.pooled and null.kind_of_mean != alternative.kind_of_mean

@@ -1,0 +1,212 @@
+"""`NonNullLaw`: a null law whose moment generating function is multiplied by a series.
+
+Let V be minus the log of a ratio of determinants, and the statistic a multiple of it. Under an
+alternative, E exp(s V) is the null's times a factor R(s) that has no singularity up to the null's
+first pole, and tends to a constant as s falls. So both tails keep the form that the engine expects.
+
+Each term of R belongs to a positive measure. Cut the series where the rest is negligible at the
+saddle point of a tail; by Chernoff's bound the rest is then negligible *relative to that tail*.
+"""
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from fractions import Fraction
+from typing import Protocol, cast
+
+import numpy as np
+
+from neardist._checks import whole_number
+from neardist._precision import needed_digits, precise
+from neardist._progress import tracked
+from neardist._types import Array, Context, Precise
+from neardist.inversion.inverter import Inverter
+from neardist.inversion.kernel import Decay, Kernel, Point
+from neardist.inversion.mgf import Transform
+from neardist.moments.gamma_product import GammaProduct
+from ..distribution import Distribution
+
+PreciseFactor = Callable[[Context, Precise], Precise]
+
+_LOG_RANGE = 700  # minus the log of the least probability that a double holds
+_SPARE = 8  # digits of a cut series, for Chernoff's bound is loose, most of all at a panel's ends
+_KEPT = 8  # cut series in long numbers, each of up to some 100 MB
+_QUICK_ORDER = 4  # moments that Cauchy's formula gives to 13 digits in double precision
+_CIRCLE = np.exp(2j * np.pi * np.arange(56) / 56)  # at half the radius, 2^-56 is aliased
+
+
+class Series(ABC):
+    """R(s), at points given by their distance y to the left of the null's first pole.
+
+    Attributes:
+        depth: Minus the log of R at minus infinity: a measure of the departure from the null.
+    """
+
+    depth: float
+
+    @abstractmethod
+    def along(self, y: float, steps: Array) -> tuple[float, Array, Array]:
+        """log R at a real point; R at these steps from it, over that value; and the sums of the
+        terms' moduli, likewise."""
+
+    @abstractmethod
+    def cut(self, y: float, digits: int) -> PreciseFactor:
+        """R(s) in long numbers, with the terms that give so many digits at this real point."""
+
+
+class Departure(Protocol):
+    """The parameters of an alternative."""
+
+    def series(self) -> Series:
+        """Refuses one that is past the limits."""
+
+
+def sharpness_of(shape: float, depth: float) -> float:
+    """The shape of a Gamma law that is narrower than any part of a non-null law.
+
+    `shape` is the squared mean over the variance. A noncentral chi-square is a mixture of Gamma
+    laws whose shapes average `depth`, and sqrt(depth L) more where the upper tail is exp(-L).
+    """
+    return shape + depth + math.sqrt(_LOG_RANGE * depth)
+
+
+class _Multiplied(Transform):
+    """The null's M(s) times R(scale s). With `cut`, long numbers use that one finite series."""
+
+    def __init__(
+        self, null: GammaProduct, scale: Fraction, series: Series, cut: PreciseFactor | None = None
+    ) -> None:
+        super().__init__(null)
+        self._series, self._cut = series, cut
+        self._exact_scale, self._scale = scale, float(scale)
+        mean, variance = self._at_zero = self._slope(0.0, self.pole, self.sharpness + series.depth)
+        self.sharpness += sharpness_of(mean**2 / variance, series.depth)
+
+    def slope(self, s: float, y: float) -> tuple[float, float]:
+        return self._slope(s, y, self.sharpness) if s else self._at_zero
+
+    def _slope(self, s: float, y: float, sharpness: float) -> tuple[float, float]:
+        """A small imaginary step t adds i t K' - t^2 K'' / 2 to the log."""
+        first, second = super().slope(s, y)
+        step = 1e-3 * (y + 1 / self._scale) / sharpness**0.75  # small, but above the rounding
+        values = self._series.along(self._scale * y, np.array([1j * self._scale * step]))[1]
+        change = complex(np.log(values[0]))
+        return first + change.imag / step, second - 2 * change.real / step**2
+
+    def along(self, c: float, y: float, steps: Array) -> tuple[float, Array, Array]:
+        constant, exponents, _ = super().along(c, y, steps)
+        level, values, sizes = self._series.along(self._scale * y, self._scale * steps)
+        return constant + level, exponents + np.log(values), sizes / np.abs(values)
+
+    def cf(self, t: Array) -> Array:
+        far = 1e30 / self.least_scale  # from here on, R is constant
+        steps = 1j * self._scale * np.clip(np.nan_to_num(t), -far, far).ravel()
+        factor = self._series.along(self._scale * self.pole, steps)[1]
+        values: Array = super().cf(t) * np.where(t == 0, 1, factor.reshape(t.shape))
+        return values
+
+    def precise(self, ctx: Context, s: Precise) -> Precise:
+        """Without a `cut`, for Re s <= 0: there R may be as small as exp(-depth) of its terms."""
+        lost = 0 if self._cut else math.ceil(self._series.depth / math.log(10))
+        cut = self._cut or self._series.cut(self._scale * self.pole, needed_digits(ctx) + lost)
+        with ctx.extradps(lost):
+            return super().precise(ctx, s) * cut(ctx, s * precise(ctx, self._exact_scale))
+
+
+class _Kernel(Inverter):
+    """Cuts the series afresh for each use of long numbers."""
+
+    def __init__(self, null: GammaProduct, scale: Fraction, series: Series) -> None:
+        super().__init__(_Multiplied(null, scale, series))
+        self._null, self._scale, self._series = null, scale, series
+        self._cut_laws: dict[tuple[int, int], Inverter] = {}
+
+    def _transform(self, y: float, digits: int) -> Transform:
+        cut = self._series.cut(float(self._scale) * y, digits + _SPARE)
+        return _Multiplied(self._null, self._scale, self._series, cut)
+
+    def point(self, ctx: Context, x: Precise, digits: int) -> Point:
+        """The series of s = 0 serves the whole lower tail, and each upper panel has its own."""
+        panels = self.panels
+        nearest = min(max(float(x), panels.least), panels.most)
+        index = max(-1, math.floor(math.log(nearest / panels.mean) / panels.width))
+        if (index, digits) not in self._cut_laws:
+            if len(self._cut_laws) >= _KEPT:
+                self._cut_laws.clear()
+            end = panels.mean * math.exp((index + 1) * panels.width)
+            y = panels.transform.pole if index < 0 else panels.saddle(end, upper=True).y
+            self._cut_laws[index, digits] = Inverter(self._transform(y, digits))
+        return self._cut_laws[index, digits].point(ctx, x, digits)
+
+    def decay(self, ctx: Context) -> Decay:
+        rate, order, factor = Inverter(Transform(self._null)).decay(ctx)
+        at_pole = self._series.cut(0.0, needed_digits(ctx) + _SPARE)
+        return Decay(rate, order, factor * at_pole(ctx, precise(ctx, rate * self._scale)).real)
+
+    def moment(self, ctx: Context, order: int) -> Precise:
+        """Cauchy's formula, on a circle so small that few points suffice."""
+        pole, digits = self.panels.transform.pole, needed_digits(ctx)
+        tilt = 1 / (
+            1 / pole + self.panels.mean / (order + 1)
+        )  # about where M(s) / s^order is least
+        transform = self._transform(pole - tilt, digits)
+        half = order + 2
+        decades = math.ceil(digits / (2 * half)) + 1
+        with ctx.workdps(digits + _SPARE + order * decades):
+            radius, total = ctx.mpf(tilt) / 10**decades, ctx.zero
+            for j in tracked(range(half), "Moments"):  # the other half are their conjugates
+                s = radius * ctx.expjpi(ctx.mpf(2 * j + 1) / (2 * half))
+                total += (transform.precise(ctx, s) / s**order).real
+            return total * math.factorial(order) / half
+
+    def variance(self, ctx: Context) -> Precise:
+        with ctx.extradps(math.ceil(math.log10(self.panels.shape + 1)) + 1):
+            return self.moment(ctx, 2) - self.moment(ctx, 1) ** 2
+
+    def moments_about(self, centre: float, radius: float) -> Array:
+        """E (X - centre)^k for k up to `_QUICK_ORDER`, by Cauchy's formula in double precision."""
+        transform, orders = self.panels.transform, np.arange(_QUICK_ORDER + 1)
+        s = radius * _CIRCLE
+        exponents = transform.along(radius, transform.pole - radius, s - radius)[1]
+        coefficients = np.fft.fft(np.exp(exponents - (s - radius) * centre))[orders].real
+        moments: Array = coefficients / coefficients[0] / radius**orders
+        return moments * [math.factorial(k) for k in orders]
+
+
+class NonNullLaw(Distribution):
+    """The law of ``scale * V`` under a `departure`; under the null its moments are `null`."""
+
+    def __init__(self, null: GammaProduct, scale: Fraction, departure: Departure) -> None:
+        self._null, self._scale, self._departure = null, scale, departure
+        self._kernel  # noqa: B018  (refuses, now, what is past the limits)
+
+    def _make_kernel(self) -> Kernel:
+        return _Kernel(self._null, self._scale, self._departure.series())
+
+    # Long numbers cost seconds here, so the everyday moments do without them.
+
+    def moment(self, order: int, *, dps: int | None = None) -> float | Precise:
+        if dps is not None or order not in range(1, _QUICK_ORDER + 1):
+            return super().moment(order, dps=dps)
+        order, (centre, about) = whole_number("order", order, 1, _QUICK_ORDER), self._about_centre()
+        terms = (math.comb(order, k) * about[k] * centre ** (order - k) for k in range(order + 1))
+        return math.fsum(terms)
+
+    def var(self, *, dps: int | None = None) -> float | Precise:
+        if dps is not None:
+            return super().var(dps=dps)
+        about = self._about_centre()[1]
+        return float(about[2] - about[1] ** 2)
+
+    def std(self, *, dps: int | None = None) -> float | Precise:
+        return math.sqrt(self.var()) if dps is None else super().std(dps=dps)
+
+    def _about_centre(self) -> tuple[float, Array]:
+        kernel = cast(_Kernel, self._kernel)
+        panels = kernel.panels
+        radius = min(panels.transform.pole, panels.rate / math.sqrt(panels.shape)) / 2
+        return panels.mean, kernel.moments_about(panels.mean, radius)
+
+    def __repr__(self) -> str:
+        mean = cast(_Kernel, self._kernel).panels.mean
+        return f"<Non-null law: {self._departure}, mean={mean:.4g}>"

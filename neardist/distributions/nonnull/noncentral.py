@@ -1,0 +1,247 @@
+"""Wilks' Lambda under an alternative, as a mixture over partitions (Constantine 1963).
+
+With g = 1/2 for real data and 1 for complex, c = g (df_error + df_hypothesis), and (a)_K the
+product over the rows i of a partition K of the rising factorials (a - g i)_(K_i),
+
+    R(s) = sum over K of  w_K (c)_K / (c - s)_K.
+
+The weights are positive and sum to 1. With C_K the zonal polynomial of degree k, they are
+
+    etr(-g Omega) C_K(g Omega) / k!      for means with the noncentrality Omega,
+    |I - P|^c (c)_K C_K(P) / k!          for two sets with the squared canonical correlations P.
+
+A term is shape(K) times one factor for each row of K, so the sum over a box of partitions is the
+product of one table with a vector along each axis. The box grows until its far faces are
+negligible, so a small eigenvalue costs little.
+"""
+
+import math
+from fractions import Fraction
+from functools import reduce
+from typing import NamedTuple
+
+import numpy as np
+
+from neardist._precision import precise
+from neardist._text import listing
+from neardist._types import Array, Context, Precise
+from neardist.errors import AccuracyError, InputError
+from .law import PreciseFactor, Series
+from .long_numbers import Pair, from_pair, long, long_digits, over, pair_of, times
+from .zonal import shapes
+
+TERMS = 4_000_000  # in the box of the law's bulk: about a second's work
+_FAR_TERMS = 4 * TERMS  # in that of a far upper tail, or of many digits: 128 MB
+_RANK = 10  # past it, even the least noncentrality has too many terms
+_DIGITS = 17  # of a sum in double precision
+_BLOCK = 2**20  # numbers at a time
+_KEPT = 4  # tables of shapes
+_GROWTH = 1.1  # between the lengths that a side may have, so that nearby points share a box
+
+Sides = tuple[int, ...]
+
+
+class Noncentrality(NamedTuple):
+    """The positive eigenvalues of Omega, or with `correlated` of P, the largest first."""
+
+    values: tuple[Fraction, ...]
+    p: int
+    df_error: Fraction
+    df_hypothesis: Fraction
+    g: Fraction
+    correlated: bool = False
+
+    def series(self) -> Series:
+        return _Mixture(self)
+
+    def __str__(self) -> str:
+        name = "squared canonical correlations" if self.correlated else "noncentrality"
+        return f"{name} ({listing(f'{float(value):.6g}' for value in self.values)})"
+
+
+class _Mixture(Series):
+    def __init__(self, given: Noncentrality) -> None:
+        self._given, g, rank = given, given.g, len(given.values)
+        self._x = [value if given.correlated else g * value for value in given.values]
+        self._starts = [g * (given.df_error + given.df_hypothesis - i) for i in range(rank)]
+        self._hooks = [1 + g * (rank - 1 - i) for i in range(rank)]
+        pole = g * (given.df_error - given.p + 1)
+        self._pole = float(pole)
+        self._tables: dict[Sides, Array] = {}
+        if rank > _RANK or self._x[0] >= (1 if given.correlated else TERMS):
+            raise self._past_the_limit()
+        # Columns, with an entry for each row of a partition.
+        self._log_x = np.array([[math.log(max(float(x), 1e-300))] for x in self._x])
+        self._tops = np.array([[float(start)] for start in self._starts])
+        self._gaps = np.array([[float(start - pole)] for start in self._starts])
+        self._bottoms = np.array([[float(hook)] for hook in self._hooks])
+        self.depth = float(sum(self._x))
+        if given.correlated:
+            self.depth = -float(self._starts[0]) * sum(math.log1p(-x) for x in self._x)
+        if _cost(self._likely_sides(self._pole, _DIGITS, TERMS)) > TERMS:
+            raise self._past_the_limit()
+        self._bulk = self._sides(self._pole, _DIGITS)
+        self._log_total = self._at(self._pole)[0]
+
+    def _past_the_limit(self) -> InputError:
+        return InputError(
+            f"The series for the {self._given} is past the limit of {TERMS:,} terms. The higher "
+            "the rank, the smaller the effect must be: see the manual's page on power."
+        )
+
+    def _log_steps(self, y: float, length: int) -> Array:
+        """For each row, the log of the factor that its next box brings, before the hook."""
+        j = np.arange(length - 1)
+        tops = self._tops + j
+        steps: Array = self._log_x + np.log(tops / (self._gaps + y + j))
+        return steps + np.log(tops) if self._given.correlated else steps
+
+    def _log_rows(self, y: float, sides: Sides) -> list[Array]:
+        hooks = np.log(self._bottoms + np.arange(sides[0] - 1))
+        logs = _accumulated(self._log_steps(y, sides[0]) - hooks)
+        return [row[:side] for row, side in zip(logs, sides, strict=True)]
+
+    def _likely_sides(self, y: float, digits: int, most: int) -> Sides:
+        """As if the rows were independent. Row i is only as long as all before it are."""
+        rank, length = len(self._x), 128
+        floor = -math.log(10) * digits
+        while True:
+            logs = _accumulated(self._log_steps(y, length) - np.log(np.arange(1, length)))
+            tails = np.logaddexp.accumulate(logs[:, ::-1], axis=1)[:, ::-1]
+            tails = np.cumsum(tails - tails[:, :1], axis=0)
+            tails[0] += math.log(10) * (rank - 1)  # the other rows push the first outwards
+            if tails[0, length // 2] < floor or _cost((length // 2,)) > most:
+                lengths = (tails >= floor).sum(axis=1) + 1
+                return tuple(map(_rounded_up, np.minimum.accumulate(lengths).tolist()))
+            length *= 4
+
+    def _sides(self, y: float, digits: int) -> Sides:
+        """A box whose far faces hold under 10^-digits of its sum."""
+        sides = self._likely_sides(y, digits, _FAR_TERMS)
+        while _cost(sides) <= _FAR_TERMS:
+            if len(sides) == 1:  # the estimate was exact
+                return sides
+            table, logs = self._table(sides), self._log_rows(y, sides)
+            rows = [np.exp(row - row.max())[:, None] for row in logs]
+            whole = math.log(_contracted(table, rows)[0]) + sum(row.max() for row in logs)
+            floor = whole - math.log(10) * digits
+            short = [_log_face(table, logs, i) > floor for i in range(len(sides))]
+            if not any(short):
+                return sides
+            longer = [_rounded_up(side + more) for side, more in zip(sides, short, strict=True)]
+            sides = tuple(max(longer[i:]) for i in range(len(sides)))
+        raise AccuracyError(
+            f"The series for the {self._given} needs over {_FAR_TERMS:,} terms to give {digits} "
+            "digits here. Try a point less far out in the upper tail, or a smaller dps."
+        )
+
+    def _table(self, sides: Sides) -> Array:
+        if (table := self._tables.get(sides)) is None:
+            if len(self._tables) >= _KEPT:
+                self._tables.clear()
+            table = self._tables[sides] = shapes(self._x, self._given.g, sides, float)
+        return table
+
+    def _at(self, y: float) -> tuple[float, Array, list[Array]]:
+        """The log of the sum without its constant; the table; rows that make its sum 1."""
+        sides = self._bulk if y >= self._pole * (1 - 1e-15) else self._sides(y, _DIGITS)
+        table, logs = self._table(sides), self._log_rows(y, sides)
+        rows = [np.exp(row - row.max())[:, None] for row in logs]
+        total = float(_contracted(table, rows)[0])
+        rows[0] /= total
+        return math.log(total) + sum(float(row.max()) for row in logs), table, rows
+
+    def along(self, y: float, steps: Array) -> tuple[float, Array, Array]:
+        level, table, rows = self._at(y)
+        values, sizes = np.empty(len(steps), dtype=complex), np.empty(len(steps))
+        count = max(1, _BLOCK // max(len(table), table[0].size))
+        for start in range(0, len(steps), count):
+            at, moved = slice(start, start + count), []
+            for gap, row in zip(self._gaps, rows, strict=True):
+                distances = gap + y + np.arange(len(row) - 1)[:, None]
+                factors = np.ones((len(row), len(steps[at])), dtype=complex)
+                np.cumprod(distances / (distances - steps[at]), axis=0, out=factors[1:])
+                moved.append(factors * row)
+            values[at] = _contracted(table, moved)
+            sizes[at] = _contracted(table, [np.abs(row) for row in moved])
+        return level - self._log_total, values, sizes
+
+    def cut(self, y: float, digits: int) -> PreciseFactor:
+        sides, given = self._sides(y, digits), self._given
+        with long_digits(digits + 5):  # a weight's error is that of a tail, whatever cancels
+            table = shapes(self._x, given.g, sides, long)
+            for i, side in enumerate(sides):
+                j = np.arange(side - 1, dtype=object)
+                steps = long(self._x[i]) / (j + long(self._hooks[i]))
+                if given.correlated:
+                    steps *= j + long(self._starts[i])
+                row = np.concatenate([[1], np.cumprod(steps)])
+                table = table * row.reshape(-1, *[1] * (len(sides) - 1 - i))
+
+        def factor(ctx: Context, s: Precise) -> Precise:
+            with long_digits(ctx.dps + 5):
+                pair = pair_of(s)
+                rows = [_long_row(*row, pair) for row in zip(self._starts, sides, strict=True)]
+                total = from_pair(ctx, _long_sum(table, rows))
+            with ctx.extradps(5):
+                if not given.correlated:
+                    return total * ctx.exp(-precise(ctx, sum(self._x)))
+                logs = (ctx.log1p(-precise(ctx, x)) for x in self._x)
+                return total * ctx.exp(precise(ctx, self._starts[0]) * ctx.fsum(logs))
+
+        return factor
+
+
+def _accumulated(steps: Array) -> Array:
+    return np.concatenate([np.zeros((len(steps), 1)), np.cumsum(steps, axis=1)], axis=1)
+
+
+def _rounded_up(side: int) -> int:
+    length = 2
+    while length < side:
+        length = max(length + 1, int(length * _GROWTH))
+    return length
+
+
+def _cost(sides: Sides) -> int:
+    """The terms of a box, or the like cost of its longest side: a row at each of some 75 nodes,
+    and the square matrices of the branching rule."""
+    return max(math.prod(sides), 75 * sides[0], sides[0] ** 2 if len(sides) > 1 else 0)
+
+
+def _contracted(table: Array, rows: list[Array]) -> Array:
+    """The sum of the table times a factor from each row, for each column of the rows."""
+    first = table.reshape(len(table), -1).T @ rows[0].view(float)  # a real product is faster
+    sums = first.view(rows[0].dtype)
+    for row in rows[1:]:
+        sums = np.einsum("ijk,ik->jk", sums.reshape(len(row), -1, row.shape[1]), row)
+    total: Array = sums[0]
+    return total
+
+
+def _log_face(table: Array, logs: list[Array], axis: int) -> float:
+    """The log of the sum of the terms in which one row is as long as the box allows."""
+    others = reduce(np.add.outer, logs[:axis] + logs[axis + 1 :])
+    face = table.take(-1, axis)
+    exponents = others[face > 0]
+    top = float(exponents.max())
+    return float(logs[axis][-1]) + top + math.log(face[face > 0] @ np.exp(exponents - top))
+
+
+def _long_row(start: Fraction, side: int, s: Pair) -> Pair:
+    """(start)_m / (start - s)_m for m below `side`."""
+    top, values = long(start), [(long(1), long(0))]
+    for j in range(side - 1):
+        values.append(times(values[-1], over(top + j, (top + j - s[0], -s[1]))))
+    real, imag = np.array(values).T
+    return real, imag
+
+
+def _long_sum(table: Array, rows: list[Pair], least: int = 0) -> Pair:
+    """`_contracted` for one column, over the partitions whose last part is at least `least`."""
+    real, imag = (part[least:] for part in rows[-1])
+    if table.ndim == 1:
+        return table[least:] @ real, table[least:] @ imag
+    inner = [_long_sum(table[..., m], rows[:-1], m) for m in range(least, table.shape[-1])]
+    terms = times(tuple(np.array(inner).T), (real, imag))
+    return terms[0].sum(), terms[1].sum()

@@ -1,0 +1,48 @@
+"""The statistic for Sigma = Sigma0 when Sigma is another matrix.
+
+The statistic is tr B - w log |B| and a constant, where B = Sigma0^-1 A is Wishart on n degrees of
+freedom. Let d be the eigenvalues of Sigma0^-1 Sigma. In E exp(s T) the null's Gamma factors stay,
+and each of its p equal power factors becomes d^(-w s) (1 - 2 s d)^-(n/2 - w s), for one d. That is
+a power factor with the rate 1 / (2 d), so the moments are still a `GammaProduct`.
+"""
+
+from collections.abc import Iterable
+from fractions import Fraction
+
+from neardist.inversion.inverter import Inverter
+from neardist.inversion.kernel import Kernel
+from neardist.inversion.mgf import Transform
+from neardist.moments.gamma_product import GammaProduct
+from ..distribution import Distribution
+
+_DOUBLINGS = range(0, 48, 2)  # of the distance from the pole; the last is beyond any bulk
+
+
+class _Narrow(Transform):
+    """Far from the null, the law is much narrower than its degrees of freedom suggest."""
+
+    def __init__(self, product: GammaProduct) -> None:
+        super().__init__(product)
+        for distance in (self.pole * 2**k for k in _DOUBLINGS):
+            mean, variance = self.slope(self.pole - distance, distance)
+            self.sharpness = max(self.sharpness, mean**2 / variance)
+            if mean < 2 * self.half_df / distance:  # from here on the cdf is a power of x
+                break
+
+
+class SpecifiedLaw(Distribution):
+    """From the null's moments, and a triple (d, n, w) for each eigenvalue of each matrix.
+
+    For complex data, n and w are doubled.
+    """
+
+    def __init__(self, null: GammaProduct, variables: Iterable[tuple[Fraction, int, int]]) -> None:
+        powers = [(1 / (2 * d), Fraction(n, 2), w) for d, n, w in variables]
+        self._product = GammaProduct(null.gammas, powers)
+        self._kernel  # noqa: B018  (refuses, now, what is beyond the range of doubles)
+
+    def _make_kernel(self) -> Kernel:
+        return Inverter(_Narrow(self._product))
+
+    def __repr__(self) -> str:
+        return f"<Non-null law: given covariance matrix, mean={self.mean():.4g}>"

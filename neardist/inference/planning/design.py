@@ -1,0 +1,251 @@
+"""Plan a linear model: the power of each term, and the sample size, from a table of cell means."""
+
+import math
+import re
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from functools import partial
+from typing import Self
+
+import numpy as np
+
+from neardist import _limits
+from neardist._checks import as_list, generator, labels_of, one_of, probability, whole_number
+from neardist._linalg import covariance_root
+from neardist._progress import tracked
+from neardist._text import counted, listing
+from neardist._types import Array, Matrix, Seed, Sizes, Within
+from neardist.data.containers import unpacked
+from neardist.data.frames import Frame, is_frame
+from neardist.data.intake import Data
+from neardist.data.summary import Summary
+from neardist.errors import InputError
+from neardist.simulation.runner import Workers
+from ..four_tests import NAMES
+from ..linear_models.fitted import Fitted
+from ..linear_models.formula import parse_formula
+from ..linear_models.model import fitted_of, linear_model
+from ..linear_models.observations import FormulaTable
+from ..linear_models.table import terms_of
+from ..linear_models.term import claim_of
+from .design_tables import DesignPower, DesignSize, TermPower
+from .effects import MISFIT, Effect, Sized
+from .records import Power
+from .search import Unreachable, checked_target, least_size
+
+_TYPES = {"2": 2, "II": 2, "3": 3, "III": 3}
+
+
+def design_power(
+    means: Data | Frame,
+    covariance: Matrix | Summary,
+    formula: str,
+    *,
+    nobs: Sizes | str,
+    within: Within = None,
+    measures: int | None = None,
+    alpha: float = 0.05,
+    type: int | str = 3,
+    tests: str | Iterable[str] = tuple(NAMES),
+    replicates: int = 10_000,
+    rng: Seed = None,
+    workers: Workers = 1,
+) -> DesignPower:
+    """The power of each term of a `linear_model` that is yet to be fitted.
+
+    It is exact for Wilks' test, and simulated for the other three. For a term with one degree of
+    freedom or one variable the four tests are one, and all are exact. If the means hold an effect
+    that the formula leaves out, all are simulated.
+
+    Args:
+        means: A data frame or a dict of columns, with a row for each cell between subjects: its
+            levels, and the true mean of each response.
+        covariance: That of the responses within a cell, in the order of the formula's left side.
+            A frame or a `Summary` with column names is matched by them.
+        formula: As for `linear_model`.
+        nobs: The subjects in each cell: one number, a list, or the name of a column.
+        within: The levels of each within factor, or their number, as for wide data.
+        measures: As for `linear_model`.
+        alpha: The level of each test.
+        type: 3 or 2, as for `LinearModel.anova`.
+        tests: Some of ``"wilks"``, ``"pillai"``, ``"hotelling-lawley"`` and ``"roy"``.
+        replicates: The number of samples, where a power is simulated.
+        rng: A seed or a NumPy generator, for those.
+        workers: A number of threads, -1 for all processors, or a `concurrent.futures.Executor`.
+
+    Examples:
+        >>> means = {"arm": ["a", "b", "c"], "y1": [0, 0.5, 1], "y2": [0, 0.5, 0]}
+        >>> found = design_power(means, [[1, 0.3], [0.3, 1]], "y1 + y2 ~ arm", nobs=20, rng=1)
+        >>> round(found["arm"].wilks, 4), found["arm"].wilks.exact, found["arm"].roy.exact
+        (0.8, True, False)
+    """
+    alpha, names, random = probability("alpha", alpha), _checked_tests(tests), generator(rng)
+    design = _Design.of(means, covariance, formula, ("nobs", nobs), within, measures, type)
+    terms, notes = {}, list(design.notes)
+    for name, effect in tracked(design.effects.items(), "Terms"):
+        study = Sized(effect, design.sizes)
+        if study.df_error < effect.p:
+            least = counted(effect.p + effect.rank, "subject")
+            notes.append(f"Warning: {name} is left out, for its tests need {least} in all.")
+            continue
+        powers = study.powers(names, alpha, replicates, random, workers)
+        shape = effect.p, effect.df_hypothesis, study.df_error
+        noncentrality = tuple(map(float, study.noncentrality))
+        terms[name] = TermPower(*shape, noncentrality, *map(powers.get, NAMES))
+        notes += _why_simulated(name, effect, powers.get("wilks"))
+    if not terms:
+        raise InputError(f"Too few observations: there are {sum(design.sizes)}. {notes[-1]}")
+    return DesignPower(formula, design.kind, alpha, design.sizes, tuple(notes), terms)
+
+
+def design_sample_size(
+    means: Data | Frame,
+    covariance: Matrix | Summary,
+    formula: str,
+    *,
+    power: float = 0.8,
+    allocation: Sizes | str = 1,
+    within: Within = None,
+    measures: int | None = None,
+    alpha: float = 0.05,
+    type: int | str = 3,
+    test: str = "wilks",
+    replicates: int = 10_000,
+    rng: Seed = None,
+    workers: Workers = 1,
+) -> DesignSize:
+    """For each term, the least number of subjects in a cell at which its power reaches `power`.
+
+    The other arguments are those of `design_power`.
+
+    Args:
+        power: The wanted power.
+        allocation: For unequal cells, a whole number for each, as a list or the name of a column.
+            A cell then has the size that is found times its number.
+        test: One of the four. The size is exact for Wilks'.
+
+    Examples:
+        >>> means = {"arm": ["a", "b", "c"], "y1": [0, 0.5, 1], "y2": [0, 0.5, 0]}
+        >>> design_sample_size(means, [[1, 0.3], [0.3, 1]], "y1 + y2 ~ arm", power=0.9).nobs
+        24
+    """
+    wanted, (test,) = checked_target(power, alpha), _checked_tests([test])
+    shares = "allocation", allocation
+    design = _Design.of(means, covariance, formula, shares, within, measures, type)
+    seed = int(generator(rng).integers(2**63))  # the same draws at every size smooth the search
+
+    def power_at(effect: Effect, nobs: int) -> Power:
+        study = Sized(effect, tuple(nobs * share for share in design.sizes))
+        return study.powers([test], float(alpha), replicates, seed, workers)[test]
+
+    terms, notes = {}, list(design.notes)
+    effects = {name: effect for name, effect in design.effects.items() if len(effect.shifts)}
+    if not effects:
+        raise InputError("The means hold no effect of any term, so no sample is large enough.")
+    for name, effect in tracked(effects.items(), "Terms"):
+        least = math.ceil((effect.p + effect.rank) / sum(design.sizes))
+        try:
+            terms[name] = least_size(partial(power_at, effect), least, wanted)
+        except Unreachable as error:
+            notes.append(f"Warning: {name} is left out. {error}")
+            continue
+        notes += _why_simulated(name, effect, terms[name].power if test == "wilks" else None)
+    if not terms:
+        raise InputError(notes[-1].removeprefix("Warning: "))
+    if idle := [name for name in design.effects if name not in effects]:
+        notes.append(f"The means hold no effect of {listing(idle)}.")
+    nobs = int(max(terms.values()))
+    sizes = tuple(nobs * share for share in design.sizes)
+    settings = formula, design.kind, float(alpha), sizes
+    return DesignSize(*settings, tuple(notes), terms, test, wanted, nobs)
+
+
+@dataclass(frozen=True)
+class _Design:
+    kind: int
+    sizes: tuple[int, ...]
+    effects: dict[str, Effect]
+    notes: tuple[str, ...]
+
+    @classmethod
+    def of(
+        cls,
+        means: Data | Frame,
+        covariance: Matrix | Summary,
+        formula: str,
+        counts: tuple[str, Sizes | str],
+        within: Within,
+        measures: int | None,
+        type: int | str,
+    ) -> Self:
+        kind, table = _TYPES[one_of("type", str(type).upper(), _TYPES)], unpacked(means, None).data
+        if not (is_frame(table) or isinstance(table, Frame)):
+            raise InputError(
+                "means must be a data frame or a dict of columns, a row for each cell."
+            )
+        frame = table if isinstance(table, Frame) else Frame(table)
+        sizes = _cell_sizes(frame, *counts)
+        doubled = [2 * size for size in sizes]  # a fit needs error df, and only the ratios matter
+        fit = linear_model(frame, formula, within=within, measures=measures, weights=doubled)
+        fitted = fitted_of(fit)
+        root = _root(covariance, formula, fit.responses)
+        terms = terms_of(fitted, kind, None)
+        effects = {name: Effect.of(claim_of(term), root) for name, term in terms.items()}
+        return cls(kind, sizes, effects, (*fit.notes, *_of_covariates(fitted, sizes)))
+
+
+def _cell_sizes(frame: Frame, name: str, given: Sizes | str) -> tuple[int, ...]:
+    numbers = FormulaTable(frame).numbers(given).values if isinstance(given, str) else given
+    entries = as_list(numbers)
+    if len(entries) not in (1, len(frame)):
+        raise InputError(f"{name} has {len(entries)} entries, but means has {len(frame)} rows.")
+    sizes = tuple(whole_number(name, size, 1, _limits.OBSERVATIONS) for size in entries)
+    return sizes * (len(frame) // len(sizes))
+
+
+def _root(covariance: Matrix | Summary, formula: str, responses: tuple[str, ...]) -> Array:
+    """A root of the covariance matrix, with its columns in the model's order."""
+    written = [response.name for response in parse_formula(formula).responses]
+    labels = labels_of(covariance)
+    matrix = covariance.cov if isinstance(covariance, Summary) else covariance
+    root = covariance_root("covariance", matrix, definite=True)[1]
+    if set(written) <= set(labels):
+        written = list(labels)
+    elif set(written) & set(labels) or len(root) != len(written):
+        raise InputError(
+            f"covariance is that of {listing(labels) or counted(len(root), 'variable')}, but the "
+            f"responses are {listing(written)}."
+        )
+    if np.iscomplexobj(root):
+        raise InputError("covariance is complex, and a linear model takes real numbers.")
+    return root[:, [written.index(name) for name in responses]]
+
+
+def _of_covariates(fitted: Fitted, sizes: tuple[int, ...]) -> Iterator[str]:
+    for name, variable in fitted.matrix.variables.items():
+        if variable.levels is not None:
+            continue
+        if len(set(sizes)) > 1 and re.search(r"\b(center|scale|poly)\(", name):
+            raise InputError(
+                f"With unequal cells, {name} depends on their sizes. Put its values in a column."
+            )
+        if not any(note.startswith(f"Warning: {name} ") for note in fitted.found.notes):
+            yield (
+                f"{name} is a covariate, fixed at its values in the table. If it names groups, "
+                "write C() around it."
+            )
+
+
+def _why_simulated(name: str, effect: Effect, wilks: Power | None) -> list[str]:
+    if len(effect.misfit):
+        return [f"Warning: the power of {name} is simulated. {MISFIT}"]
+    if wilks is None or wilks.exact:
+        return []
+    return [f"The power of Wilks' test of {name} is simulated. {wilks.reason}"]
+
+
+def _checked_tests(tests: str | Iterable[str]) -> list[str]:
+    names = [one_of("test", str(name).lower().replace("_", "-"), NAMES) for name in as_list(tests)]
+    if not names:
+        raise InputError(f"tests is empty: choose from {listing(NAMES)}.")
+    return [name for name in NAMES if name in names]
