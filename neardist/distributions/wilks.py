@@ -61,7 +61,7 @@ def wilks_lambda(
         >>> round(null.exp_negative().ppf(0.05), 3)  # reject below this Lambda
         0.348
         >>> round(wilks_lambda(3, 20, 4, noncentrality=[20, 5]).sf(null.isf(0.05)), 4)  # the power
-        0.7817
+        0.818
     """
     p = whole_number("p", p, 1, _limits.VARIABLES)
     n, q = checked_degrees(p, df_error, df_hypothesis)

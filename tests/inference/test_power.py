@@ -5,7 +5,7 @@ import pytest
 from scipy import stats
 
 import neardist as nd
-from tests.support import close
+from tests.support import close, normal_rows, random_covariance
 
 SHIFT = nd.Model(nd.Unstructured(), mean=0)
 
@@ -78,3 +78,142 @@ def test_parks_averaged_quantiles():
 def test_bad_arguments(keywords, message):
     with pytest.raises(nd.InputError, match=message):
         nd.power(nd.Spherical(), **{"truth": np.eye(2), "nobs": 9, **keywords})
+
+
+RNG = np.random.default_rng(7)
+FREE, EQUAL = nd.Unstructured(), nd.Model(nd.Unstructured(), mean="equal")
+TWO_MEANS = [[0, 0], [0.5, 0.5]]
+
+
+def exact_cases(field):
+    def matrix(p):
+        return random_covariance(RNG, p, field) + np.eye(p) / 2
+
+    def means(*shape):
+        return 0.4 * normal_rows(RNG, shape, field)
+
+    yield "manova", matrix(3), {"means": means(4, 3), "nobs": [5, 6, 7, 4], "modified": False}
+    yield SHIFT, matrix(2), {"means": means(3, 2), "nobs": 5, "alternative": FREE}
+    yield SHIFT, matrix(2), {"means": means(2), "nobs": [5, 6], "alternative": EQUAL}
+    yield "independence", matrix(5), {"sizes": [2, 3], "nobs": [8, 9]}
+    yield nd.CompoundSymmetric(), matrix(2), {"nobs": 12}
+    yield nd.Proportional(matrix(3)), matrix(3), {"nobs": 8, "modified": False}
+    yield "mauchly", matrix(4), {"nobs": [7, 8], "method": "bartlett"}
+    yield nd.Specified(matrix(2)), [matrix(2), matrix(2)], {"nobs": [4, 6]}
+
+
+@pytest.mark.parametrize(
+    ("null", "truth", "keywords"), [*exact_cases("real"), *exact_cases("complex")]
+)
+def test_exact_power_against_simulation(null, truth, keywords):
+    exact = nd.power(null, truth, **keywords)
+    simulated = nd.power(null, truth, replicates=20_000, rng=0, **keywords)
+    assert (exact.exact, exact.standard_error, simulated.exact) == (True, 0, False)
+    assert exact.critical_value == simulated.critical_value
+    assert abs(exact - simulated) < 3.5 * simulated.standard_error
+
+
+def test_hotelling_in_all_its_forms():
+    joint = np.kron([[1, 0.5], [0.5, 1]], np.eye(2))  # the differences have the identity
+    for keywords in [
+        {"truth": np.eye(2), "means": [0.5, 0.2]},
+        {"truth": np.eye(2), "means": [1.5, 1.2], "mean": 1},
+        {"truth": joint, "means": [[1.5, 0.2], [1, 0]], "paired": True},
+        {"truth": nd.Summary(joint, 9, [0.5, 1, 0, 0]), "mean": [0, 0.8], "paired": True},
+    ]:
+        close(nd.power(nd.hotelling, nobs=15, **keywords), hotelling_power(15, [0.5, 0.2]), 1e-11)
+    two = nd.power("Hotelling", np.eye(2), means=[[1, 1], [0, 0]], mean=[0.5, 0], nobs=[10, 15])
+    close(two, stats.ncf.sf(stats.f.isf(0.05, 2, 22), 2, 22, 6 * 1.25), 1e-11)
+
+
+def test_a_hypothesis_is_known_however_it_is_written():
+    truth = random_covariance(RNG, 3)
+    spherical = nd.power("sphericity", truth, nobs=12)
+    for null in (nd.Pattern(np.eye(3, dtype=int)), nd.Proportional(5 * np.eye(3))):
+        close(nd.power(null, truth, nobs=12), spherical, 1e-12)
+    close(nd.power("sphericity", truth, nobs=[6, 7], modified=False), spherical, 1e-12)
+    apart = nd.power(nd.Pattern([[1, 0, 2], [0, 3, 0], [2, 0, 4]]), truth, nobs=12)
+    order = np.ix_([0, 2, 1], [0, 2, 1])
+    close(apart, nd.power("independence", truth[order], sizes=[2, 1], nobs=12), 1e-12)
+
+
+def test_mauchly_sees_only_the_contrasts():
+    close(nd.power("mauchly", np.eye(4) + 3, nobs=9), 0.05, 1e-12)
+    truth = np.kron(np.eye(2), np.diag([1, 2, 6]))
+    by_term = nd.power("mauchly", truth, within={"a": 2, "b": 3}, term="b", nobs=9)
+    close(by_term, nd.power("mauchly", np.diag([1, 2, 6]), nobs=9), 1e-12)
+
+
+def test_the_result_names_what_is_tested():
+    means_only = nd.sample_size("manova", np.eye(2), means=TWO_MEANS)
+    assert (means_only, str(means_only), means_only.exact) == (41, "41", True)
+    assert nd.power("manova", np.eye(2), means=TWO_MEANS, nobs=40) < 0.8 <= means_only.power
+    assert "(exact)" in repr(means_only)
+    assert pickle.loads(pickle.dumps(means_only)).to_dict() == means_only.to_dict()
+    assert means_only.to_frame()["sample_size"].to_list() == [41]
+    both = nd.power(EQUAL, np.eye(2), means=TWO_MEANS, nobs=41)
+    assert "equal covariance matrices" in both.hypothesis
+    assert "simulated" in repr(both)
+    assert "manova" in both.notes[0]
+
+
+@pytest.mark.parametrize(
+    ("null", "truth", "keywords", "reason"),
+    [
+        ("manova", [np.eye(2), np.diag([1, 1.001])], {"means": TWO_MEANS}, "true ones differ"),
+        ("sphericity", [np.eye(2), 2 * np.eye(2)], {}, "true ones differ"),
+        ("box_m", [np.eye(2), 2 * np.eye(2)], {}, "also compares"),
+        (nd.Diagonal(), np.eye(3) + 1, {}, "known only"),
+        (nd.Spherical(), np.diag([1, 2]), {"alternative": nd.Diagonal()}, "known only"),
+        (nd.Model(nd.Spherical(), mean=0), np.eye(2), {"means": [1, 0]}, "at once"),
+        (nd.Model(FREE, mean="flat"), np.eye(2), {"means": [1, 0]}, "known only"),
+        (SHIFT, np.eye(2), {"means": TWO_MEANS, "alternative": EQUAL}, "means are equal"),
+        (nd.Spherical(), np.diag([1, 1e6]), {}, "past the limit"),
+    ],
+)
+def test_without_a_law_it_simulates_and_says_why(null, truth, keywords, reason):
+    with pytest.raises(nd.InputError, match=reason):
+        nd.nonnull_distribution(null, truth, nobs=8, **keywords)
+    found = nd.power(null, truth, nobs=8, **keywords)
+    assert (found.exact, found.replicates, reason in found.reason) == (False, 10_000, True)
+
+
+def test_asking_for_a_simulation_gives_one():
+    asked = nd.power(nd.Spherical(), np.diag([1, 3]), nobs=9, replicates=10_000)
+    assert (asked.exact, asked.reason, type(asked.replicates)) == (False, "", int)
+    assert repr(nd.sample_size(nd.Diagonal(), [[1, 0.5], [0.5, 1]], rng=1)) == "29"
+
+
+def test_a_null_without_an_exact_law_keeps_its_level():
+    truth = np.kron([[2, 1], [1, 2]], [[1, 0.3], [0.3, 4]])
+    found = nd.power(nd.Separable(2, 2), truth, nobs=12, replicates=2000, rng=0)
+    assert found.method == "monte-carlo"
+    assert abs(found - 0.05) < 3 * found.standard_error < 0.03
+
+
+def test_an_overwhelming_effect_of_any_rank_has_power_one():
+    found = nd.power("manova", np.eye(8), means=30 * np.eye(9, 8), nobs=20)
+    assert (found, found.exact) == (1, True)
+
+
+@pytest.mark.parametrize(
+    ("null", "keywords", "message"),
+    [
+        ("manvoa", {}, "Do you mean manova"),
+        ("pillai", {}, "design_power"),
+        (nd.jennrich, {}, "not a test with a power"),
+        (nd.Spherical, {}, "is the class"),
+        ("manova", {"means": [0, 1]}, "a row for each group"),
+        ("manova", {"means": TWO_MEANS, "alternative": FREE}, "its own alternative"),
+        ("hotelling", {"mean": [0, 1]}, "needs means"),
+        ("hotelling", {"means": np.eye(3, 2)}, "use manova"),
+        ("hotelling", {"means": TWO_MEANS, "paired": True}, "both halves"),
+        (SHIFT, {"mean": [0, 1]}, "given as means"),
+        ("covariance_equals", {}, "needs sigma0"),
+        ("box_m", {}, "compares groups"),
+        ("mauchly", {}, "always holds"),
+    ],
+)
+def test_bad_named_tests(null, keywords, message):
+    with pytest.raises(nd.InputError, match=message):
+        nd.power(null, np.eye(2), nobs=9, **keywords)

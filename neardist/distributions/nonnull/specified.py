@@ -15,19 +15,19 @@ from neardist.inversion.mgf import Transform
 from neardist.moments.gamma_product import GammaProduct
 from ..distribution import Distribution
 
-_DOUBLINGS = range(0, 48, 2)  # of the distance from the pole; the last is beyond any bulk
-
 
 class _Narrow(Transform):
     """Far from the null, the law is much narrower than its degrees of freedom suggest."""
 
     def __init__(self, product: GammaProduct) -> None:
         super().__init__(product)
-        for distance in (self.pole * 2**k for k in _DOUBLINGS):
+        distance, largest_rate = self.pole, product.powers[-1].rate
+        while True:
             mean, variance = self.slope(self.pole - distance, distance)
             self.sharpness = max(self.sharpness, mean**2 / variance)
-            if mean < 2 * self.half_df / distance:  # from here on the cdf is a power of x
-                break
+            if distance >= largest_rate and mean < 2 * self.half_df / distance:
+                break  # from here on the cdf is nearly a power of x
+            distance *= 4
 
 
 class SpecifiedLaw(Distribution):

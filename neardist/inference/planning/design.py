@@ -77,7 +77,7 @@ def design_power(
         >>> means = {"arm": ["a", "b", "c"], "y1": [0, 0.5, 1], "y2": [0, 0.5, 0]}
         >>> found = design_power(means, [[1, 0.3], [0.3, 1]], "y1 + y2 ~ arm", nobs=20, rng=1)
         >>> round(found["arm"].wilks, 4), found["arm"].wilks.exact, found["arm"].roy.exact
-        (0.8, True, False)
+        (0.8603, True, False)
     """
     alpha, names, random = probability("alpha", alpha), _checked_tests(tests), generator(rng)
     design = _Design.of(means, covariance, formula, ("nobs", nobs), within, measures, type)
@@ -127,7 +127,7 @@ def design_sample_size(
     Examples:
         >>> means = {"arm": ["a", "b", "c"], "y1": [0, 0.5, 1], "y2": [0, 0.5, 0]}
         >>> design_sample_size(means, [[1, 0.3], [0.3, 1]], "y1 + y2 ~ arm", power=0.9).nobs
-        24
+        23
     """
     wanted, (test,) = checked_target(power, alpha), _checked_tests([test])
     shares = "allocation", allocation

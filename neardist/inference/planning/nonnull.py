@@ -220,7 +220,7 @@ def nonnull_distribution(
         >>> from neardist import Spherical
         >>> law = nonnull_distribution(Spherical(), [[1, 0], [0, 4]], nobs=20)
         >>> round(law.mean(), 3), round(law.sf(6), 4)
-        (10.205, 0.7543)
+        (10.24, 0.7613)
     """
     sizes = checked_sizes(nobs)
     study = study_of(null, alternative, truth, means, sizes, settings)

@@ -86,7 +86,7 @@ def power(
 
     Examples:
         >>> power("manova", [[1, 0], [0, 1]], means=[[0, 0], [0.5, 0.5]], nobs=41)
-        0.8096 (exact) for groups of 41, 41
+        0.8099 (exact) for groups of 41, 41
         Null hypothesis: the groups have equal means, assuming one covariance matrix for all groups
         >>> from neardist import Diagonal
         >>> round(power(Diagonal(), [[1, 0.5], [0.5, 1]], nobs=29, rng=1), 1)
