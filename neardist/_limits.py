@@ -13,3 +13,5 @@ NESTING_DEPTH = 32
 REPLICATES = 10**8
 FORMULA_TERMS = 2_000
 NEWTON_NUMBERS = 10**7  # in the largest array of one iterative fit
+PARTITIONS = 4_000_000  # in the series of a noncentral Wilks' Lambda: about a second's work
+SPHERICITY_TERMS = 30_000  # in that of sphericity under an alternative, likewise

@@ -7,6 +7,7 @@ from validation.page import printed, table, write
 
 PRINTED = printed("Park")
 LEVELS = (0.01, 0.05, 0.1, 0.9, 0.95, 0.99)
+SAMPLES = 50_000
 TRUTHS = {
     "7": [(1, 1, c) for c in (0, 0.2, -0.2, 0.5, -0.5, 0.8, -0.8)],
     "8": [(1, v, 0) for v in (1.2, 0.8, 1.5, 0.5, 1.8, 0.2)],
@@ -41,28 +42,32 @@ def quantile_section(number, p):
     ]
 
 
-def power_section(number, method):
+def power_section(number):
     """His AS rows use the chi-square critical value; his MC rows aim at the exact one."""
-    paper, rows, misses = PRINTED[number][6:] if method == "chi2" else PRINTED[number][:6], [], 0
-    for nobs, figures in zip(range(5, 31, 5), paper, strict=True):
-        rows.append([nobs])
-        for (a, b, c), figure in zip(TRUTHS[number], figures, strict=True):
-            ours = nd.power(
-                nd.Specified(np.eye(2)),
-                [[a, c], [c, b]],
-                nobs=nobs,
-                method=method,
-                modified=False,
-                replicates=200_000,
-                rng=nobs,
-            )
-            missed = abs(figure - ours) > 3.5 * np.sqrt(max(ours * (1 - ours), 1e-4) / 10_000)
-            misses += missed
-            rows[-1].append(f"{figure:.3f} / {ours:.3f}" + " \\*" * int(missed))
+    papers = {"chi2": PRINTED[number][6:], "exact": PRINTED[number][:6]}
+    rows, misses, worst = [], dict.fromkeys(papers, 0), 0
+    for column, (a, b, c) in enumerate(TRUTHS[number]):
+        for line, nobs in enumerate(range(5, 31, 5)):
+            rows.append([(a, b, c), nobs])
+            for method, paper in papers.items():
+                test = nd.Specified(np.eye(2)), [[a, c], [c, b]]
+                keywords = {"nobs": nobs, "method": method, "modified": False}
+                exact = nd.power(*test, **keywords)
+                simulated = nd.power(*test, **keywords, replicates=SAMPLES, rng=nobs)
+                deviation, figure = np.sqrt(max(exact * (1 - exact), 1e-4)), paper[line][column]
+                missed = bool(abs(figure - exact) > 3.5 * deviation / np.sqrt(10_000))
+                misses[method] += missed
+                worst = max(worst, abs(simulated - exact) / deviation * np.sqrt(SAMPLES))
+                star = " \\*" if missed else ""
+                rows[-1] += [f"{figure:.3f}{star}", f"{simulated:.3f}", f"{exact:.5f}"]
+    heading = [
+        f"{row} {kind}" for row in ("AS", "MC") for kind in ("printed", "simulated", "exact")
+    ]
     return [
         f"### Table {number}",
-        table(["n", *map(str, TRUTHS[number])], rows),
-        f"Starred: {misses} of {6 * len(TRUTHS[number])}.",
+        table(["truth", "n", *heading], rows),
+        f"""Starred, of {len(rows)} each: {misses["chi2"]} AS and {misses["exact"]} MC. Our
+        simulation is within {worst:.1f} standard errors of the exact power.""",
     ]
 
 
@@ -94,13 +99,12 @@ if __name__ == "__main__":
         *quantile_section("1", 2),
         *quantile_section("2", 3),
         *heads_section(),
-        "## Tables 7 to 9, AS rows: power with the chi-square critical value",
-        """Columns are the true (variance, variance, covariance). Each cell is printed / ours,
-        from 200,000 samples. A star marks a difference of over 3.5 standard errors of his
-        10,000 samples.""",
-        *(block for number in TRUTHS for block in power_section(number, "chi2")),
-        "## Tables 7 to 9, MC rows: power with the exact critical value",
-        """These rows do not reproduce. The plain likelihood ratio is a biased test, so its
-        power can fall below its level, as ours does at n = 5.""",
-        *(block for number in TRUTHS for block in power_section(number, "exact")),
+        "## Tables 7 to 9: power",
+        f"""The truth is (variance, variance, covariance). His AS rows reject at the chi-square
+        critical value, and his MC rows aim at the exact one. Beside each printed figure are our
+        simulation of {SAMPLES:,} samples and the [exact power](../power.md). A star marks a
+        figure over 3.5 standard errors of his 10,000 samples from the exact one.""",
+        """The MC rows do not reproduce. The plain likelihood ratio is a biased test, so its
+        power can fall below its level, as the exact one does at n = 5.""",
+        *(block for number in TRUTHS for block in power_section(number)),
     )

@@ -45,7 +45,10 @@ COMMANDS = {  # by file: each name, which is that of its function, and its line 
         "table": "Critical values",
         "compare": "The accuracy of each approximation",
         "explain": "The pattern, steps and moments of a hypothesis",
+    },
+    "planning_commands": {
         "power": "Power, or the sample size for a power",
+        "design-power": "The same for each term of a planned MANOVA",
     },
 }
 

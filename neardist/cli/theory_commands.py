@@ -1,79 +1,35 @@
 """The commands that need a hypothesis but no data."""
 
 import math
-from dataclasses import dataclass
 from typing import TYPE_CHECKING, Annotated
 
-import numpy as np
-from typer import Argument, Option
+from typer import Option
 
 import neardist as nd
 from neardist import _limits, plots
 from neardist._checks import one_of, probability, whole_number
 from neardist._text import probability_text
-from neardist._types import Sizes
 from neardist.distributions.by_name import LAWS, law_for
 from neardist.errors import InputError
 from neardist.hypotheses.comparison import checked_sizes, compare_models
-from neardist.hypotheses.model import Hypothesis
 from neardist.hypotheses.steps import in_words
-from neardist.reports.theory import critical_values, power_table
-from .language import parse_hypothesis, parse_matrix, parse_numbers
-from .options import Illustrated, Modified, Output, Simulation, option
-from .output import emit, save_picture
+from neardist.reports.theory import critical_values
+from .hypothesis_options import Alpha, Method, Pair
 from .ranges import parse_range
-from .statistic_tables import (
-    Degrees,
-    group_sizes,
-    statistic_accuracy,
-    statistic_named,
-    statistic_table,
-)
+from .options import Illustrated, Output, option
+from .output import emit, save_picture
+from .statistic_tables import Degrees, group_sizes, statistic_accuracy, statistic_table
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _MOST_CELLS = 20_000
 
-Alpha = Annotated[float, option("A", "The level of the test. Default: 0.05.")]
-Method = Annotated[str, option("M", "exact (the default), near-exact, chi2, bartlett, box or f.")]
 Variables = Annotated[
     int | None, option("P", "The number of variables, if H leaves it out.", "--p")
 ]
 GroupCount = Annotated[int, option("K", "The number of groups, all of one size.")]
 Field = Annotated[str, option("F", "real (the default) or complex.")]
-
-
-@dataclass
-class Pair:
-    """A null hypothesis and an alternative."""
-
-    hypothesis: Annotated[
-        str | None,
-        Argument(
-            metavar="[H]", help="The null hypothesis; see neardist lrt --help.", show_default=False
-        ),
-    ] = None
-    null: Annotated[str | None, option("H", "Another way to give it.")] = None
-    alternative: Annotated[
-        str | None, option("H", "A wider hypothesis. Default: no restriction.")
-    ] = None
-    modified: Modified = True
-
-    def statistic(self) -> str | None:
-        """The statistic of MANOVA that is named in place of a hypothesis, if one is."""
-        if (self.hypothesis is None) == (self.null is None):
-            return None
-        name = statistic_named(self.hypothesis or self.null or "")
-        if name and (self.alternative is not None or not self.modified):
-            raise InputError(f"{name} is a statistic: it takes no --alternative or --no-modified.")
-        return name
-
-    def parsed(self) -> tuple[Hypothesis, Hypothesis | None]:
-        if (self.hypothesis is None) == (self.null is None):
-            raise InputError("Give the null hypothesis once, such as --null 'spherical(5)'.")
-        wider = None if self.alternative is None else parse_hypothesis(self.alternative)
-        return parse_hypothesis(self.hypothesis or self.null or ""), wider
 
 
 def table(
@@ -194,50 +150,3 @@ def explain(
         print(f"\\[\n{found.formulas.latex()}\n\\]")
     else:
         emit(output, found)
-
-
-def power(
-    pair: Pair,
-    how: Simulation,
-    output: Illustrated,
-    truth: Annotated[
-        list[str],
-        option("MATRIX", "The true covariance matrix, as a file or typed. Repeat it for groups."),
-    ],
-    means: Annotated[
-        str | None, option("ROWS", "The true means, a row per group: '0,0;1,0'.")
-    ] = None,
-    nobs: Annotated[
-        str | None,
-        option("RANGE", "Sample sizes of each group, such as 10:50:10; 10/15 for unequal groups."),
-    ] = None,
-    wanted: Annotated[
-        float | None, option("P", "In place of --nobs: find the size with this power.", "--power")
-    ] = None,
-    alpha: Alpha = 0.05,
-    method: Method = "exact",
-) -> None:
-    """The power of a test, or the sample size for a wanted power.
-
-    \b
-    Example: neardist power diagonal --truth '1,0.5;0.5,1' --nobs 10:40:10 --seed 1
-    """
-    if (nobs is None) == (wanted is None):
-        raise InputError("Give either --nobs or --power.")
-    null, alternative = pair.parsed()
-    matrices = [np.atleast_2d(parse_matrix("--truth", text)) for text in truth]
-    keywords = how.keywords()
-    keywords.update(alpha=alpha, alternative=alternative, method=method, modified=pair.modified)
-    keywords["means"] = None if means is None else parse_numbers("--means", means)
-    sizes: list[Sizes] = []
-    if wanted is not None:
-        sizes.append(nd.sample_size(null, matrices, power=wanted, **keywords))
-    for part in nobs.split(",") if nobs is not None else ():
-        numbers = parse_range("--nobs", part.replace("/", ","))
-        sizes += [numbers] if "/" in part else numbers
-    points = [nd.power(null, matrices, nobs=size, **keywords) for size in sizes]
-    save_picture(output.plot, (6,), lambda ax: plots.power_curves(points, ax=ax))
-    emit(output, power_table(points), {"points": points})
-
-
-COMMANDS = (table, compare, explain, power)

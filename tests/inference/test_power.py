@@ -162,10 +162,10 @@ def test_the_result_names_what_is_tested():
     [
         ("manova", [np.eye(2), np.diag([1, 1.001])], {"means": TWO_MEANS}, "true ones differ"),
         ("sphericity", [np.eye(2), 2 * np.eye(2)], {}, "true ones differ"),
-        ("box_m", [np.eye(2), 2 * np.eye(2)], {}, "also compares"),
+        ("box_m", [np.eye(2), 2 * np.eye(2)], {}, "to each group"),
         (nd.Diagonal(), np.eye(3) + 1, {}, "known only"),
         (nd.Spherical(), np.diag([1, 2]), {"alternative": nd.Diagonal()}, "known only"),
-        (nd.Model(nd.Spherical(), mean=0), np.eye(2), {"means": [1, 0]}, "at once"),
+        (nd.Model(nd.Spherical(), mean=0), np.eye(2), {"means": [1, 0]}, "under a covariance structure"),
         (nd.Model(FREE, mean="flat"), np.eye(2), {"means": [1, 0]}, "known only"),
         (SHIFT, np.eye(2), {"means": TWO_MEANS, "alternative": EQUAL}, "means are equal"),
         (nd.Spherical(), np.diag([1, 1e6]), {}, "past the limit"),

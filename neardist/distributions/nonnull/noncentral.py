@@ -22,6 +22,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from neardist import _limits
 from neardist._precision import precise
 from neardist._text import listing
 from neardist._types import Array, Context, Precise
@@ -30,8 +31,7 @@ from .law import PreciseFactor, Series
 from .long_numbers import Pair, from_pair, long, long_digits, over, pair_of, times
 from .zonal import shapes
 
-TERMS = 4_000_000  # in the box of the law's bulk: about a second's work
-_FAR_TERMS = 4 * TERMS  # in that of a far upper tail, or of many digits: 128 MB
+_FAR_TERMS = 4 * _limits.PARTITIONS  # for a far upper tail, or many digits: 128 MB
 _RANK = 10  # past it, even the least noncentrality has too many terms
 _DIGITS = 17  # of a sum in double precision
 _BLOCK = 2**20  # numbers at a time
@@ -68,7 +68,7 @@ class _Mixture(Series):
         pole = g * (given.df_error - given.p + 1)
         self._pole = float(pole)
         self._tables: dict[Sides, Array] = {}
-        if rank > _RANK or self._x[0] >= (1 if given.correlated else TERMS):
+        if rank > _RANK or self._x[0] >= (1 if given.correlated else _limits.PARTITIONS):
             raise self._past_the_limit()
         # Columns, with an entry for each row of a partition.
         self._log_x = np.array([[math.log(max(float(x), 1e-300))] for x in self._x])
@@ -78,15 +78,15 @@ class _Mixture(Series):
         self.depth = float(sum(self._x))
         if given.correlated:
             self.depth = -float(self._starts[0]) * sum(math.log1p(-x) for x in self._x)
-        if _cost(self._likely_sides(self._pole, _DIGITS, TERMS)) > TERMS:
+        if _cost(self._likely_sides(self._pole, _DIGITS, _limits.PARTITIONS)) > _limits.PARTITIONS:
             raise self._past_the_limit()
         self._bulk = self._sides(self._pole, _DIGITS)
         self._log_total = self._at(self._pole)[0]
 
     def _past_the_limit(self) -> InputError:
         return InputError(
-            f"The series for the {self._given} is past the limit of {TERMS:,} terms. The higher "
-            "the rank, the smaller the effect must be: see the manual's page on power."
+            f"The series for the {self._given} is past the limit of {_limits.PARTITIONS:,} terms. "
+            "The higher the rank, the smaller the effect must be."
         )
 
     def _log_steps(self, y: float, length: int) -> Array:

@@ -18,6 +18,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from neardist import _limits
 from neardist._precision import precise
 from neardist._progress import tracked
 from neardist._text import listing
@@ -26,8 +27,7 @@ from neardist.errors import AccuracyError, InputError
 from .law import PreciseFactor, Series
 from .long_numbers import from_pair, long, long_digits, over, pair_of, times
 
-TERMS = 30_000  # of the law's bulk: about a second's work for a tail
-_FAR_TERMS = 8 * TERMS  # of a far upper tail, or of many digits
+_FAR_TERMS = 8 * _limits.SPHERICITY_TERMS  # for a far upper tail, or many digits
 _DIGITS = 17  # of a sum in double precision
 _STRIDE = 32  # terms between checks; so few cannot carry a sum past the range of doubles
 _BLOCK = 2**13  # points times eigenvalues at a time
@@ -55,11 +55,12 @@ class _DirichletAverage(Series):
         self._z = np.array([float(z) for z in self._exact])
         self._counts = np.array(list(self._exact.values()), dtype=float)
         # At s = 0, k is a sum of negative binomial variables, which end geometrically.
-        odds = np.array([float(min(z / (1 - z), Fraction(TERMS))) for z in self._exact])
+        most = _limits.SPHERICITY_TERMS
+        odds = np.array([float(min(z / (1 - z), Fraction(most))) for z in self._exact])
         mean, variance = half * self._counts @ odds, half * self._counts @ (odds * (1 + odds))
-        if mean + 9 * math.sqrt(variance) + 30 * odds.max() > TERMS:
+        if mean + 9 * math.sqrt(variance) + 30 * odds.max() > most:
             raise InputError(
-                f"The series for the {given} is past the limit of {TERMS:,} terms: they are too "
+                f"The series for the {given} is past the limit of {most:,} terms: they are too "
                 f"unequal for {given.df:,} degrees of freedom."
             )
         self._log_constant = -half * float(self._counts @ np.log1p(odds))

@@ -110,7 +110,7 @@ def _mauchly(groups: Groups, count: int, settings: Settings) -> Study:
 
 
 # Each test, and the settings that it takes.
-_TESTS: Mapping[str, tuple[Callable[[Groups, int, Settings], Study], tuple[str, ...]]] = {
+TESTS: Mapping[str, tuple[Callable[[Groups, int, Settings], Study], tuple[str, ...]]] = {
     "sphericity": (_of_structure(Spherical()), ()),
     "independence": (_independence, ("sizes",)),
     "compound_symmetry": (_of_structure(CompoundSymmetric()), ()),
@@ -125,7 +125,7 @@ _TESTS: Mapping[str, tuple[Callable[[Groups, int, Settings], Study], tuple[str, 
 
 def known_name(text: str) -> str | None:
     """The test of this name, in any case and with hyphens, underscores or neither."""
-    return next((name for name in _TESTS if _folded(name) == _folded(text)), None)
+    return next((name for name in TESTS if _folded(name) == _folded(text)), None)
 
 
 def study_of(
@@ -139,8 +139,8 @@ def study_of(
     require_known("power", settings, Settings.__annotations__)
     groups, name = Groups.of(truth, means), _name_of(test)
     given = [key for key, value in settings.items() if value is not None and value is not False]
-    if extra := [key for key in given if name is None or key not in _TESTS[name][1]]:
-        owner = next(known for known, (_, keys) in _TESTS.items() if extra[0] in keys)
+    if extra := [key for key in given if name is None or key not in TESTS[name][1]]:
+        owner = next(known for known, (_, keys) in TESTS.items() if extra[0] in keys)
         hint = " The true means are given as means." if extra[0] == "mean" else ""
         raise InputError(f"{extra[0]} is a setting of the test named {owner!r} only.{hint}")
     if name is None:
@@ -151,7 +151,7 @@ def study_of(
         raise InputError("hotelling needs means, the true ones; mean is that of the hypothesis.")
     if flag("paired", settings.get("paired", False)):
         groups = _differences(groups, sizes)
-    return _TESTS[name][0](groups, groups.count(sizes), settings)
+    return TESTS[name][0](groups, groups.count(sizes), settings)
 
 
 def _name_of(test: Test) -> str | None:
@@ -160,12 +160,12 @@ def _name_of(test: Test) -> str | None:
         return None
     text = test if isinstance(test, str) else getattr(test, "__name__", repr(test))
     if (name := known_name(text)) is None:
-        hint = suggestion(text, _TESTS, in_formula=False)
+        hint = suggestion(text, TESTS, in_formula=False)
         if _folded(text) in _OF_DESIGNS:
             hint = " For the four tests of a linear model, use design_power."
         raise InputError(
             f"{text!r} is not a test with a power here: give a hypothesis, such as Spherical(), "
-            f"or one of {listing(_TESTS)}.{hint}"
+            f"or one of {listing(TESTS)}.{hint}"
         )
     return name
 

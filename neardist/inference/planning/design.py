@@ -27,13 +27,17 @@ from ..linear_models.formula import parse_formula
 from ..linear_models.model import fitted_of, linear_model
 from ..linear_models.observations import FormulaTable
 from ..linear_models.table import terms_of
-from ..linear_models.term import claim_of
+from ..linear_models.term import Manner, claim_of
 from .design_tables import DesignPower, DesignSize, TermPower
 from .effects import MISFIT, Effect, Sized
 from .records import Power
 from .search import Unreachable, checked_target, least_size
 
 _TYPES = {"2": 2, "II": 2, "3": 3, "III": 3}
+_SHARED = (
+    "Warning: several rows have the same levels, and each was taken for a cell of its own. If they "
+    "are observations, give their means instead."
+)
 
 
 def design_power(
@@ -186,12 +190,20 @@ class _Design:
         frame = table if isinstance(table, Frame) else Frame(table)
         sizes = _cell_sizes(frame, *counts)
         doubled = [2 * size for size in sizes]  # a fit needs error df, and only the ratios matter
-        fit = linear_model(frame, formula, within=within, measures=measures, weights=doubled)
+        fit = linear_model(
+            frame, formula, within=within, measures=measures, weights=doubled, nan_policy="omit"
+        )
         fitted = fitted_of(fit)
+        if gaps := fitted.found.omitted:
+            raise InputError(f"The table of means has a gap in {counted(gaps, 'row')}: fill it in.")
         root = _root(covariance, formula, fit.responses)
-        terms = terms_of(fitted, kind, None)
+        terms = terms_of(fitted, kind, Manner())
         effects = {name: Effect.of(claim_of(term), root) for name, term in terms.items()}
-        return cls(kind, sizes, effects, (*fit.notes, *_of_covariates(fitted, sizes)))
+        notes = [*fit.notes, *_of_covariates(fitted, sizes)]
+        cells = np.unique(fitted.matrix.rows(slice(None), len(sizes)), axis=0)
+        if len(cells) < len(sizes) and any(len(effect.misfit) for effect in effects.values()):
+            notes.append(_SHARED)
+        return cls(kind, sizes, effects, tuple(notes))
 
 
 def _cell_sizes(frame: Frame, name: str, given: Sizes | str) -> tuple[int, ...]:

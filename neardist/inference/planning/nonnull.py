@@ -98,14 +98,14 @@ def recognised(population: Population) -> Departed | SpecifiedLaw:
     if not (isinstance(narrow, JordanFamily) and _is_free(wide) and has_plain_means):
         raise InputError(_NO_LAW)
     if not wide.pooled and not (narrow.given == p and null.kind_of_mean == "free"):
-        raise InputError(f"The test also compares the groups' covariance matrices. {_NO_LAW}")
+        raise InputError("A test that fits a covariance matrix to each group has no non-null law.")
     _require_assumptions(population)
     law, scale = comparison.distribution, Fraction(comparison.total_weight)
     g, degrees = half_parts(comparison.field), wide.residual_df(comparison.sizes)
     n, root = degrees[0], population.roots[0]
     if null.kind_of_mean != wide.kind_of_mean:
         if not _is_free(null):
-            raise InputError(f"The test is of means and covariances at once. {_NO_LAW}")
+            raise InputError("A test of means under a covariance structure has no non-null law.")
         q = null.residual_df(comparison.sizes)[0] - n
         values = eigenvalues(_shifts(population, null))[: min(p, q)]
         return Departed(law, scale, Noncentrality(values, p, Fraction(n), Fraction(q), g))

@@ -1,0 +1,235 @@
+"""The commands that plan a study."""
+
+import os
+from dataclasses import dataclass, replace
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from typing import Annotated
+
+import numpy as np
+from typer import Argument, Option
+
+import neardist as nd
+from neardist import plots
+from neardist._progress import tracked
+from neardist._text import listing
+from neardist._types import Array, Json, Sizes
+from neardist.data.frames import Frame
+from neardist.errors import InputError
+from neardist.files.names import find_column, split_names
+from neardist.hypotheses.model import Hypothesis
+from neardist.inference.linear_models.formula import parse_formula
+from neardist.inference.planning.by_name import TESTS, known_name
+from neardist.inference.planning.design_tables import DesignPower, DesignSize
+from neardist.inference.planning.records import Power
+from neardist.reports.theory import power_table
+from .file import File
+from .hypothesis_options import Alpha, Method, Pair
+from .language import parse_matrix, parse_numbers
+from .ranges import parse_range
+from .options import Illustrated, Output, Simulation, option
+from .output import emit, save_picture
+from .repeated_commands import parse_levels
+
+Wanted = Annotated[
+    float | None, option("P", "In place of --nobs: find the size with this power.", "--power")
+]
+Within = Annotated[list[str] | None, option("A=3,B=5", "The within factors, with their sizes.")]
+
+# These names are also structures, and stay so: with groups, their alternative pools nothing.
+_STRUCTURES = ("sphericity", "independence", "compound_symmetry", "circularity", "box_m")
+
+
+@dataclass
+class Named:
+    """The settings of a test that is given by its name."""
+
+    sigma0: Annotated[str | None, option("MATRIX", "covariance-equals: the null's matrix.")] = None
+    sizes: Annotated[str | None, option("2,3", "independence: the sizes of the sets.")] = None
+    mean: Annotated[str | None, option("VECTOR", "hotelling: the null's mean. Default: 0.")] = None
+    paired: Annotated[
+        bool, Option("--paired", help="hotelling: --truth is that of both halves of a pair.")
+    ] = False
+    contrasts: Annotated[str | None, option("ROWS", "mauchly: the contrasts to test.")] = None
+    within: Within = None
+    term: Annotated[str | None, option("A:B", "mauchly: which term of --within.")] = None
+
+    def keywords(self) -> dict[str, Json]:
+        found = {
+            "sigma0": self.sigma0 and np.atleast_2d(parse_matrix("--sigma0", self.sigma0)),
+            "sizes": self.sizes and parse_range("--sizes", self.sizes),
+            "mean": self.mean and parse_numbers("--mean", self.mean),
+            "paired": self.paired or None,
+            "contrasts": self.contrasts and _by_rows(self.contrasts),
+            "within": parse_levels(self.within),
+            "term": self.term,
+        }
+        return {name: value for name, value in found.items() if value is not None}
+
+
+def _by_rows(contrasts: str) -> Array:
+    """A square matrix gains a row of zeros, so that its shape says which way it is read."""
+    matrix = np.atleast_2d(parse_numbers("--contrasts", contrasts))
+    return np.vstack([matrix, 0 * matrix[0]]) if len(matrix) == matrix.shape[1] else matrix
+
+
+def _test_of(pair: Pair, has_settings: bool) -> tuple[Hypothesis | str, Hypothesis | None]:
+    """A named test or a null hypothesis, and the alternative."""
+    if statistic := pair.statistic():
+        raise InputError(f"For the power of {statistic} in a MANOVA, use neardist design-power.")
+    text = pair.null_text()
+    name = known_name(text)
+    if name is not None and (has_settings or name not in _STRUCTURES):
+        return name, pair.wider()
+    try:
+        return pair.parsed()
+    except InputError as error:
+        if name is None and text.replace("-", "_").isidentifier():
+            raise InputError(f"{error} Or name a test: {listing(TESTS)}.") from None
+        raise
+
+
+def power(
+    pair: Pair,
+    named: Named,
+    how: Simulation,
+    output: Illustrated,
+    truth: Annotated[
+        list[str],
+        option("MATRIX", "The true covariance matrix, as a file or typed. Repeat it for groups."),
+    ],
+    means: Annotated[
+        str | None, option("ROWS", "The true means, a row per group: '0,0;1,0'.")
+    ] = None,
+    nobs: Annotated[
+        str | None,
+        option("RANGE", "Sample sizes of each group, such as 10:50:10; 10/15 for unequal groups."),
+    ] = None,
+    wanted: Wanted = None,
+    alpha: Alpha = 0.05,
+    method: Method = "exact",
+) -> None:
+    """The power of a test, or the sample size for a wanted power.
+
+    H may also be a test: manova, hotelling, mauchly, covariance-equals or independence. The power
+    is exact where its law is known, unless --seed or --replicates asks for a simulation.
+
+    \b
+    Example: neardist power manova --truth '1,0;0,1' --means '0,0;0.5,0.5' --power 0.8
+    Example: neardist power diagonal --truth '1,0.5;0.5,1' --nobs 10:40:10
+    """
+    _require_one(nobs, wanted)
+    keywords = named.keywords()
+    null, alternative = _test_of(pair, bool(keywords))
+    matrices = [np.atleast_2d(parse_matrix("--truth", text)) for text in truth]
+    keywords |= how.keywords()
+    keywords.update(alpha=alpha, alternative=alternative, method=method, modified=pair.modified)
+    keywords["means"] = None if means is None else parse_numbers("--means", means)
+    sizes: list[Sizes] = []
+    points: list[Power] = []
+    if wanted is not None:
+        size = nd.sample_size(null, matrices, power=wanted, **keywords)
+        if size.exact:
+            points.append(size.power)
+        else:  # fresh samples, which the search has not picked for reaching the target
+            sizes.append(int(size))
+    for part in nobs.split(",") if nobs is not None else ():
+        numbers = parse_range("--nobs", part.replace("/", ","))
+        sizes += [numbers] if "/" in part else numbers
+    points += [nd.power(null, matrices, nobs=n, **keywords) for n in tracked(sizes, "Sample sizes")]
+    save_picture(output.plot, (6,), lambda ax: plots.power_curves(points, ax=ax))
+    emit(output, power_table(points), {"points": points})
+
+
+def design_power(
+    file: File,
+    how: Simulation,
+    output: Output,
+    formula: Annotated[str, Argument(metavar="FORMULA", help="Such as 'y1 + y2 ~ a * b'.")],
+    covariance: Annotated[
+        str, option("MATRIX", "That of the responses within a cell, as a file or typed.")
+    ],
+    nobs: Annotated[
+        str | None, option("N", "Subjects in each cell; 10/15/20 for each row; or a column.")
+    ] = None,
+    wanted: Wanted = None,
+    allocation: Annotated[
+        str | None, option("2/1/1", "With --power: the cells' relative sizes, or their column.")
+    ] = None,
+    within: Within = None,
+    measures: Annotated[
+        int | None, option("K", "The responses hold K measures, one after another.")
+    ] = None,
+    test: Annotated[
+        list[str] | None,
+        option("NAME", "wilks, pillai, hotelling-lawley or roy. Default: all; for --power, wilks."),
+    ] = None,
+    type: Annotated[str, option("T", "The type of the tests: 3 (the default) or 2.")] = "3",
+    alpha: Alpha = 0.05,
+) -> None:
+    """The power of each term of a planned MANOVA, or its sample size.
+
+    FILE has a row for each cell between subjects: its levels, and the true mean of each response.
+    It may also be typed, with ; between its rows. The power is exact for Wilks' test, and
+    simulated for the other three.
+
+    \b
+    Example: neardist design-power 'arm,y;a,0;b,0.5;c,1' 'y ~ arm' --covariance 1 --power 0.8
+    """
+    _require_one(nobs, wanted)
+    if allocation is not None and wanted is None:
+        raise InputError("--allocation goes with --power. Unequal sizes are typed as --nobs 10/20.")
+    typed = nobs or allocation or "1"
+    column = typed if typed[:1].isalpha() else None
+    if column is None and set(typed) & set(",:"):
+        raise InputError(f"{typed!r} must be one size, or one for each cell as in 10/15/20.")
+    counts: Sizes | str = column or parse_range("--nobs", typed.replace("/", ","))
+    means, notes = _cell_means(file, formula, column)
+    responses = tuple(response.name for response in parse_formula(formula).responses)
+    matrix = _covariance(covariance, responses)
+    keywords = how.keywords()
+    keywords.update(within=parse_levels(within), measures=measures, alpha=alpha, type=type)
+    tests = split_names(test, ())
+    found: DesignPower | DesignSize
+    if wanted is None:
+        keywords.update({"tests": tests} if tests else {})
+        found = nd.design_power(means, matrix, formula, nobs=counts, **keywords)
+    elif len(tests) > 1:
+        raise InputError("--power finds the sample size of one --test.")
+    else:
+        keywords.update(power=wanted, allocation=counts, test=tests[0] if tests else "wilks")
+        found = nd.design_sample_size(means, matrix, formula, **keywords)
+    emit(output, replace(found, notes=(*notes, *found.notes)))
+
+
+def _cell_means(file: File, formula: str, counts: str | None) -> tuple[Frame, tuple[str, ...]]:
+    """The columns of a formula and of the counts, under the names by which they were typed."""
+    if ";" in file.file and not os.path.exists(file.file):  # noqa: PTH110  (takes any length)
+        with TemporaryDirectory() as folder:
+            path = Path(folder, "cells.csv")
+            path.write_text("\n".join(map(str.strip, file.file.split(";"))), "utf-8")
+            return _cell_means(replace(file, file=str(path)), formula, counts)
+    parsed = parse_formula(formula)
+    with file.opened() as opened:
+        names = parsed.columns + ([counts] if counts else [])
+        typed = {name: find_column(opened.names, name, in_formula=True) for name in names}
+        codes = [typed[x.name] for x in parsed.predictors if x.is_factor and x.tree is None]
+        table = opened.table(list(typed.values()), codes)
+    frame = table.frame.select(table.frame[known].alias(name) for name, known in typed.items())
+    return Frame(frame, table.rows.to_list()), table.notes
+
+
+def _covariance(text: str, responses: tuple[str, ...]) -> Array:
+    """A file that names some of the responses must name them all."""
+    matrix = np.atleast_2d(parse_matrix("--covariance", text, responses))
+    if os.path.isfile(text):  # noqa: PTH113  (takes any length)
+        names = {name.casefold() for name in nd.read_table(text, nobs=2).columns or ()}
+        absent = [name for name in responses if name.casefold() not in names]
+        if 0 < len(absent) < len(responses):
+            raise InputError(f"--covariance {text!r} has no variable {listing(absent)}.")
+    return matrix
+
+
+def _require_one(nobs: str | None, wanted: float | None) -> None:
+    if (nobs is None) == (wanted is None):
+        raise InputError("Give either --nobs or --power.")

@@ -1,0 +1,184 @@
+"""The accuracy, limits and speed of the exact power."""
+
+import time
+
+import numpy as np
+
+import neardist as nd
+from neardist.hypotheses.one_formula import exact_law
+from tests.distributions.nonnull_cases import law_of, two_sets
+from tests.support import error, normal_rows, random_covariance, reference
+from validation.page import table, write
+
+SAMPLES = 200_000
+
+
+def timed(call):
+    began = time.process_time()
+    return call(), time.process_time() - began
+
+
+def reference_section():
+    rows = []
+    for case in reference("nonnull"):
+        value, effect = law_of(case).sf(case["x"]), case.get("noncentrality") or case["eigenvalues"]
+        simulated = f" (simulated, standard error {case.get('standard_error')})"
+        gap = f"{abs(value - case['sf']):.1e}" + (simulated if "standard_error" in case else "")
+        rows.append([case["test"], effect, case["x"], f"{value:.12f}", gap])
+    return [
+        "## Reference values",
+        "The references were computed separately, and have 11 decimals.",
+        table(["test", "eigenvalues", "x", "upper tail", "difference"], rows),
+    ]
+
+
+def wilks(p, n, q, values):
+    return lambda: nd.wilks_lambda(p, n, q, noncentrality=values)
+
+
+def structured(null, values, nobs):
+    return lambda: nd.nonnull_distribution(null, np.diag(values), nobs=nobs)
+
+
+def relative_section():
+    laws = {
+        "Wilks, (1, 5, 2), noncentrality 100": wilks(1, 5, 2, [100]),
+        "Wilks, (4, 1e9, 3), noncentrality 20, 5": wilks(4, 10**9, 3, [20, 5]),
+        "Wilks, (4, 20, 3), noncentrality 50, 30, 20": wilks(4, 20, 3, [50, 30, 20]),
+        "Two sets of 2 and 3, N = 30, correlations 0.7, 0.3": lambda: two_sets(
+            [0.7, 0.3], 2, 3, 30
+        ),
+        "Sphericity, N = 12, eigenvalues 1, 2, 4": structured(nd.Spherical(), [1, 2, 4], 12),
+        "Sphericity, N = 500, eigenvalues 1, 1.3": structured(nd.Spherical(), [1, 1.3], 500),
+        "Given matrix, N = 15, eigenvalues 0.5, 3": structured(
+            nd.Specified(np.eye(2)), [0.5, 3], 15
+        ),
+        "Given matrix, N = 1e6, eigenvalues 0.997, 1": structured(
+            nd.Specified(np.eye(2)), [0.997, 1], 10**6
+        ),
+    }
+    rows = []
+    for name, make in laws.items():
+        law, seconds = make(), 0
+        rows.append([name])
+        for tail, x in [
+            (law.cdf, law.ppf(1e-50)),
+            (law.sf, law.isf(0.2)),
+            (law.sf, law.isf(1e-50)),
+        ]:
+            precise, spent = timed(lambda: tail(x, dps=17))  # noqa: B023
+            seconds = max(seconds, spent)
+            rows[-1].append(f"{error(tail(x), precise):.0e}")
+        rows[-1].append(f"{seconds:.1f}")
+    heading = ["law", "cdf = 1e-50", "sf = 0.2", "sf = 1e-50", "seconds for `dps=17`, at most"]
+    return [
+        "## Relative accuracy",
+        """The relative error of a tail in double precision, against `dps=17`. That sums more
+        terms, in long numbers, and takes the series' constant from its closed form. Wilks' laws
+        are given by (p, df_error, df_hypothesis).""",
+        table(heading, rows),
+    ]
+
+
+def simulation_section():
+    rng, rows = np.random.default_rng(0), []
+    for field in ("real", "complex"):
+        for name, p, groups, keywords in [
+            ("hotelling", 3, 1, {"nobs": 12}),
+            ("manova", 4, 4, {"nobs": [5, 6, 7, 4], "modified": False}),
+            ("manova", 4, 5, {"nobs": 5}),
+            ("independence", 7, 0, {"nobs": 20, "sizes": [3, 4]}),
+            ("sphericity", 4, 0, {"nobs": 15}),
+            ("mauchly", 5, 0, {"nobs": [10, 12]}),
+            ("covariance_equals", 3, 0, {"nobs": 10, "sigma0": np.eye(3)}),
+        ]:
+            truth = random_covariance(rng, p, field) + np.eye(p)
+            means = 0.5 * normal_rows(rng, (groups, p), field) if groups else None
+            exact = nd.power(name, truth, means=means, **keywords)
+            drawn = nd.power(name, truth, means=means, **keywords, replicates=SAMPLES, rng=rng)
+            gap = (drawn - exact) / drawn.standard_error
+            rows.append([name, field, p, exact.nobs, f"{exact:.5f}", f"{drawn:.5f}", f"{gap:.1f}"])
+    heading = ["test", "data", "p", "nobs", "exact", "simulated", "gap in standard errors"]
+    return [
+        "## Against simulation",
+        f"Each truth is drawn at random, and each simulation has {SAMPLES:,} samples.",
+        table(heading, rows),
+    ]
+
+
+def limits_section():
+    rows = []
+    for rank, trace in [(1, 40_000), (2, 3000), (3, 500), (4, 100), (5, 30), (6, 8), (7, 2)]:
+        equal, refused = [trace / rank] * rank, "no"
+        _, seconds = timed(lambda: (law := wilks(8, 40, 8, equal)()).sf(law.mean()))  # noqa: B023
+        began = time.process_time()
+        try:
+            wilks(8, 40, 8, [2 * value for value in equal])()
+        except nd.InputError:
+            refused = f"in {1000 * (time.process_time() - began):.0f} ms"
+        rows.append([rank, f"{trace:,}", f"{seconds:.2f}", refused])
+    return [
+        "## Limits",
+        "Equal eigenvalues, which need the most terms. The time is that of the mean and one tail.",
+        table(["rank", "trace", "seconds", "twice the trace is refused"], rows),
+    ]
+
+
+def least_time(call, is_new):
+    """`is_new` forgets the null law, and with it the work for the critical value."""
+    times = []
+    for _ in range(7):
+        if is_new:
+            exact_law.cache_clear()
+        times.append(timed(call)[1])
+    return min(times)
+
+
+def manova_of(values, p):
+    """Groups of 20 whose noncentrality has these eigenvalues."""
+    groups = len(values) + 1
+    contrasts = np.linalg.qr(np.eye(groups) - 1 / groups)[0][:, :-1]
+    means = contrasts * np.sqrt(np.array(values) / 20) @ np.eye(groups - 1, p)
+    return f"MANOVA, p = {p}, noncentrality {values}", "manova", np.eye(p), {"means": means}
+
+
+def speed_section():
+    rows = []
+    for name, test, truth, keywords in [
+        ("Hotelling, p = 1, noncentrality 5", "hotelling", [[1]], {"means": [0.5]}),
+        manova_of([10], 2),
+        manova_of([100], 4),
+        manova_of([9, 4], 2),
+        manova_of([50, 50], 2),
+        manova_of([10, 10, 10], 3),
+        manova_of([34, 33, 33], 3),
+        ("Two variables, correlation 0.5", "independence", [[1, 0.5], [0.5, 1]], {}),
+        ("Sphericity, eigenvalues 1, 2, 4", "sphericity", np.diag([1, 2, 4]), {}),
+        ("Given matrix, eigenvalues 1, 2", nd.Specified(np.eye(2)), np.diag([1, 2]), {}),
+    ]:
+        exact, drawn, again, drawn_again = (
+            least_time(lambda: nd.power(test, truth, nobs=20, rng=rng, **keywords), is_new)  # noqa: B023
+            for is_new in (True, False)
+            for rng in (None, 1)
+        )
+        times = f"{1000 * exact:.1f}", f"{1000 * drawn:.1f}"
+        rows.append([name, *times, f"{exact / drawn:.2f}", f"{again / drawn_again:.2f}"])
+    return [
+        "## Speed",
+        """One call of `power` with 20 rows in each group, exact and from 10,000 samples: the least
+        processor time of seven, on one thread. Both find the critical value anew; in the last
+        column both have it from an earlier call.""",
+        table(["case", "exact, ms", "simulated, ms", "ratio", "ratio, repeated"], rows),
+    ]
+
+
+if __name__ == "__main__":
+    write(
+        __file__,
+        "Exact power: accuracy, limits and speed",
+        *reference_section(),
+        *relative_section(),
+        *simulation_section(),
+        *limits_section(),
+        *speed_section(),
+    )
