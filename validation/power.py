@@ -108,19 +108,19 @@ def simulation_section():
 
 def limits_section():
     rows = []
-    for rank, trace in [(1, 40_000), (2, 3000), (3, 500), (4, 100), (5, 30), (6, 8), (7, 2)]:
+    for rank, trace in [(1, 80_000), (2, 3000), (3, 400), (4, 80), (5, 25), (6, 10), (7, 3)]:
         equal, refused = [trace / rank] * rank, "no"
         _, seconds = timed(lambda: (law := wilks(8, 40, 8, equal)()).sf(law.mean()))  # noqa: B023
         began = time.process_time()
         try:
-            wilks(8, 40, 8, [2 * value for value in equal])()
+            wilks(8, 40, 8, [5 * value for value in equal])()
         except nd.InputError:
             refused = f"in {1000 * (time.process_time() - began):.0f} ms"
         rows.append([rank, f"{trace:,}", f"{seconds:.2f}", refused])
     return [
         "## Limits",
-        "Equal eigenvalues, which need the most terms. The time is that of the mean and one tail.",
-        table(["rank", "trace", "seconds", "twice the trace is refused"], rows),
+        "Equal eigenvalues, at the stated limits. The time is that of the mean and one tail.",
+        table(["rank", "trace", "seconds", "5 times the trace is refused"], rows),
     ]
 
 

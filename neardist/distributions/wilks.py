@@ -53,8 +53,8 @@ def wilks_lambda(
         df_hypothesis: Degrees of freedom of H.
         field: ``"real"`` or ``"complex"``.
         noncentrality: The non-zero eigenvalues of ``Sigma^-1 M' M``, where M is the mean of the
-            rows that make up H. Their sum may be up to 40,000 for one, 4,000 for two, 200 for
-            three and 60 for four; more if some are small.
+            rows that make up H. Their sum may be up to 80,000 for one, 3,000 for two, 400 for
+            three, 80 for four and 25 for five.
 
     Examples:
         >>> null = wilks_lambda(3, 20, 4)

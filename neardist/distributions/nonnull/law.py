@@ -10,8 +10,10 @@ saddle point of a tail; by Chernoff's bound the rest is then negligible *relativ
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Generator, Iterator
+from contextlib import closing
 from fractions import Fraction
+from itertools import count
 from typing import Protocol, cast
 
 import numpy as np
@@ -71,13 +73,17 @@ def sharpness_of(shape: float, depth: float) -> float:
 
 
 class _Multiplied(Transform):
-    """The null's M(s) times R(scale s). With `cut`, long numbers use that one finite series."""
+    """The null's M(s) times R(scale s). With `cut`, long numbers use that one finite series.
+
+    Each value in long numbers takes one of the `ticks`, which may move a progress bar.
+    """
 
     def __init__(
         self, null: GammaProduct, scale: Fraction, series: Series, cut: PreciseFactor | None = None
     ) -> None:
         super().__init__(null)
         self._series, self._cut = series, cut
+        self.ticks: Iterator[int] = count()
         self._exact_scale, self._scale = scale, float(scale)
         mean, variance = self._at_zero = self._slope(0.0, self.pole, self.sharpness + series.depth)
         self.sharpness += sharpness_of(mean**2 / variance, series.depth)
@@ -107,6 +113,7 @@ class _Multiplied(Transform):
 
     def precise(self, ctx: Context, s: Precise) -> Precise:
         """Without a `cut`, for Re s <= 0: there R may be as small as exp(-depth) of its terms."""
+        next(self.ticks)
         lost = 0 if self._cut else math.ceil(self._series.depth / math.log(10))
         cut = self._cut or self._series.cut(self._scale * self.pole, needed_digits(ctx) + lost)
         with ctx.extradps(lost):
@@ -136,7 +143,10 @@ class _Kernel(Inverter):
             end = panels.mean * math.exp((index + 1) * panels.width)
             y = panels.transform.pole if index < 0 else panels.saddle(end, upper=True).y
             self._cut_laws[index, digits] = Inverter(self._transform(y, digits))
-        return self._cut_laws[index, digits].point(ctx, x, digits)
+        law = self._cut_laws[index, digits]
+        with closing(cast(Generator[int, None, None], tracked(count(), "Integrating"))) as ticks:
+            cast(_Multiplied, law.panels.transform).ticks = ticks
+            return law.point(ctx, x, digits)
 
     def decay(self, ctx: Context) -> Decay:
         rate, order, factor = Inverter(Transform(self._null)).decay(ctx)

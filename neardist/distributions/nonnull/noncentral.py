@@ -24,6 +24,7 @@ import numpy as np
 
 from neardist import _limits
 from neardist._precision import precise
+from neardist._progress import tracked
 from neardist._text import listing
 from neardist._types import Array, Context, Precise
 from neardist.errors import AccuracyError, InputError
@@ -155,7 +156,7 @@ class _Mixture(Series):
         level, table, rows = self._at(y)
         values, sizes = np.empty(len(steps), dtype=complex), np.empty(len(steps))
         count = max(1, _BLOCK // max(len(table), table[0].size))
-        for start in range(0, len(steps), count):
+        for start in tracked(range(0, len(steps), count), "Summing"):
             at, moved = slice(start, start + count), []
             for gap, row in zip(self._gaps, rows, strict=True):
                 distances = gap + y + np.arange(len(row) - 1)[:, None]

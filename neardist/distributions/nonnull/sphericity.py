@@ -69,7 +69,7 @@ class _DirichletAverage(Series):
 
     def along(self, y: float, steps: Array) -> tuple[float, Array, Array]:
         count = max(1, _BLOCK // len(self._z))
-        starts = tracked(range(0, max(len(steps), 1), count), "Sphericity")
+        starts = tracked(range(0, max(len(steps), 1), count), "Summing")
         levels, values, sizes, _ = zip(
             *(self._sums(y, steps[start : start + count], _DIGITS) for start in starts), strict=True
         )

@@ -1,0 +1,52 @@
+import pytest
+
+import neardist as nd
+from tests.support import close
+
+SHIFTED = "--truth '1,0;0,1' --means '0,0;0.5,0.5'"
+CELLS = "arm,pre,post,n\nc,4,4,5\nb,4,5,6\na,4,6,8\n"
+
+
+def test_the_output_names_the_hypotheses(run, report):
+    (point,) = report(f"power manova {SHIFTED} --power 0.8")["points"]
+    assert (point["nobs"], point["exact"], point["standard_error"]) == ([41, 41], True, 0)
+    both = run(f"power 'model(unstructured,mean=equal)' {SHIFTED} --nobs 41")
+    assert "Null hypothesis: the groups have equal covariance matrices; " in both
+    assert "The power is simulated." in both
+
+
+@pytest.mark.parametrize(
+    ("line", "test", "keywords"),
+    [
+        ("hotelling --paired --means '1;0'", "hotelling", {"paired": True, "means": [1, 0]}),
+        ("hotelling --mean 0.5 --means 1,0", "hotelling", {"mean": 0.5, "means": [1, 0]}),
+        ("covariance-equals --sigma0 '1,0;0,2'", nd.Specified([[1, 0], [0, 2]]), {}),
+        ("independence --sizes 1,1", nd.Diagonal(), {}),
+        ("Mauchly --contrasts '1,0;0,1'", nd.Spherical(), {}),
+    ],
+)
+def test_named_tests_are_as_in_python(report, line, test, keywords):
+    (point,) = report(f"power {line} --truth '2,1;1,3' --nobs 9")["points"]
+    close(point["power"], nd.power(test, [[2, 1], [1, 3]], nobs=9, **keywords), 1e-12)
+
+
+def test_a_design_from_files(report, tmp_path):
+    (tmp_path / "cov.csv").write_text(",post,pre\npost,3,1\npre,1,2\n")
+    found = report("design-power t 'pre + post ~ arm' --covariance cov.csv --nobs n", CELLS)
+    means = [[4, 4], [4, 5], [4, 6]]
+    expected = nd.power("manova", [[2, 1], [1, 3]], means=means, nobs=[5, 6, 8])
+    close(found["terms"]["arm"]["wilks"]["power"], expected, 1e-12)
+
+
+@pytest.mark.parametrize(
+    ("line", "message"),
+    [
+        (f"power manvoa {SHIFTED} --nobs 9", "Or name a test"),
+        (f"power pillai {SHIFTED} --nobs 9", "design-power"),
+        ("design-power 'a,y;u,0;v,1' 'y ~ a' --covariance 1", "either --nobs or --power"),
+        ("design-power 'a,y;u,0;v,1' 'y ~ a' --covariance 1 --nobs 5:9", "one size"),
+        ("design-power 'a,y;u,0;v,1;w,' 'y ~ a' --covariance 1 --nobs 5", "a gap in 1 row"),
+    ],
+)
+def test_mistakes(run, line, message):
+    assert message in run(line, status=2)
