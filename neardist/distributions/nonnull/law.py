@@ -18,6 +18,7 @@ from typing import Protocol, cast
 
 import numpy as np
 
+from neardist import _limits
 from neardist._checks import whole_number
 from neardist._precision import needed_digits, precise
 from neardist._progress import tracked
@@ -196,9 +197,10 @@ class NonNullLaw(Distribution):
     # Long numbers cost seconds here, so the everyday moments do without them.
 
     def moment(self, order: int, *, dps: int | None = None) -> float | Precise:
-        if dps is not None or order not in range(1, _QUICK_ORDER + 1):
+        order = whole_number("order", order, 0, 4 * _limits.MOMENTS)
+        if dps is not None or order > _QUICK_ORDER:
             return super().moment(order, dps=dps)
-        order, (centre, about) = whole_number("order", order, 1, _QUICK_ORDER), self._about_centre()
+        centre, about = self._about_centre()
         terms = (math.comb(order, k) * about[k] * centre ** (order - k) for k in range(order + 1))
         return math.fsum(terms)
 

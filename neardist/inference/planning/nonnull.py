@@ -42,7 +42,7 @@ _CERTAIN = 1e-16  # a chance of no rejection that leaves the power at 1 in doubl
 _STRONG = 300  # a noncentrality at which most tests are certain to reject
 _STRONGEST = 1500  # the most for each of two eigenvalues that is well within the series' limit
 _NO_LAW = (
-    "An exact law under an alternative is known only for a given covariance matrix, sphericity, "
+    "An exact law under an alternative is computed only for a given covariance matrix, sphericity, "
     "the independence of two sets, and equal or given means, each against an unstructured matrix."
 )
 
