@@ -10,7 +10,6 @@ import numpy as np
 from typer import Argument, Option
 
 import neardist as nd
-from neardist import plots
 from neardist._progress import tracked
 from neardist._text import listing
 from neardist._types import Array, Json, Sizes
@@ -22,13 +21,13 @@ from neardist.inference.linear_models.formula import parse_formula
 from neardist.inference.planning.by_name import TESTS, known_name
 from neardist.inference.planning.design_tables import DesignPower, DesignSize
 from neardist.inference.planning.records import Power
-from neardist.reports.theory import power_table
+from neardist.reports.planning import power_table
 from .file import File
 from .hypothesis_options import Alpha, Method, Pair
 from .language import parse_matrix, parse_numbers
-from .ranges import parse_range
 from .options import Illustrated, Output, Simulation, option
 from .output import emit, save_picture
+from .ranges import parse_range
 from .repeated_commands import parse_levels
 
 Wanted = Annotated[
@@ -137,7 +136,7 @@ def power(
         numbers = parse_range("--nobs", part.replace("/", ","))
         sizes += [numbers] if "/" in part else numbers
     points += [nd.power(null, matrices, nobs=n, **keywords) for n in tracked(sizes, "Sample sizes")]
-    save_picture(output.plot, (6,), lambda ax: plots.power_curves(points, ax=ax))
+    save_picture(output.plot, (6,), lambda ax: nd.plots.power_curves(points, ax=ax))
     emit(output, power_table(points), {"points": points})
 
 

@@ -15,9 +15,9 @@ from neardist.hypotheses.comparison import checked_sizes, compare_models
 from neardist.hypotheses.steps import in_words
 from neardist.reports.theory import critical_values
 from .hypothesis_options import Alpha, Method, Pair
-from .ranges import parse_range
 from .options import Illustrated, Output, option
 from .output import emit, save_picture
+from .ranges import parse_range
 from .statistic_tables import Degrees, group_sizes, statistic_accuracy, statistic_table
 
 if TYPE_CHECKING:

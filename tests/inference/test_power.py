@@ -165,7 +165,12 @@ def test_the_result_names_what_is_tested():
         ("box_m", [np.eye(2), 2 * np.eye(2)], {}, "to each group"),
         (nd.Diagonal(), np.eye(3) + 1, {}, "computed only"),
         (nd.Spherical(), np.diag([1, 2]), {"alternative": nd.Diagonal()}, "computed only"),
-        (nd.Model(nd.Spherical(), mean=0), np.eye(2), {"means": [1, 0]}, "under a covariance structure"),
+        (
+            nd.Model(nd.Spherical(), mean=0),
+            np.eye(2),
+            {"means": [1, 0]},
+            "under a covariance structure",
+        ),
         (nd.Model(FREE, mean="flat"), np.eye(2), {"means": [1, 0]}, "computed only"),
         (SHIFT, np.eye(2), {"means": TWO_MEANS, "alternative": EQUAL}, "means are equal"),
         (nd.Spherical(), np.diag([1, 1e6]), {}, "past the limit"),

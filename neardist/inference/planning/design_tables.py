@@ -4,10 +4,9 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, TypeVar
 
-from neardist._records import Displayed
+from neardist._records import Displayed, Record, frame_of
 from neardist._text import listing
 from neardist._types import Json
-from ..listing import Record, frame_of
 from ..result import plain
 from .records import Power, SampleSize
 
@@ -57,6 +56,7 @@ class _ByTerm(Displayed, Mapping[str, T]):
     cell_sizes: tuple[int, ...]
     notes: tuple[str, ...]
     terms: dict[str, T]
+    _report = "planning"
 
     def __getitem__(self, name: str) -> T:
         parts = sorted(str(name).split(":"))

@@ -5,9 +5,9 @@ from typing import TYPE_CHECKING, Self
 
 import numpy as np
 
+from neardist._records import frame_of
 from neardist._text import listing
 from neardist._types import Array, Json
-from ..listing import frame_of
 from ..result import plain
 
 if TYPE_CHECKING:
