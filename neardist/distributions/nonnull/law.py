@@ -10,10 +10,8 @@ saddle point of a tail; by Chernoff's bound the rest is then negligible *relativ
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Generator, Iterator
-from contextlib import closing
+from collections.abc import Callable
 from fractions import Fraction
-from itertools import count
 from typing import Protocol, cast
 
 import numpy as np
@@ -21,7 +19,7 @@ import numpy as np
 from neardist import _limits
 from neardist._checks import whole_number
 from neardist._precision import needed_digits, precise
-from neardist._progress import tracked
+from neardist._progress import may_be_long, tracked
 from neardist._types import Array, Context, Precise
 from neardist.inversion.inverter import Inverter
 from neardist.inversion.kernel import Decay, Kernel, Point
@@ -74,17 +72,13 @@ def sharpness_of(shape: float, depth: float) -> float:
 
 
 class _Multiplied(Transform):
-    """The null's M(s) times R(scale s). With `cut`, long numbers use that one finite series.
-
-    Each value in long numbers takes one of the `ticks`, which may move a progress bar.
-    """
+    """The null's M(s) times R(scale s). With `cut`, long numbers use that one finite series."""
 
     def __init__(
         self, null: GammaProduct, scale: Fraction, series: Series, cut: PreciseFactor | None = None
     ) -> None:
         super().__init__(null)
         self._series, self._cut = series, cut
-        self.ticks: Iterator[int] = count()
         self._exact_scale, self._scale = scale, float(scale)
         mean, variance = self._at_zero = self._slope(0.0, self.pole, self.sharpness + series.depth)
         self.sharpness += sharpness_of(mean**2 / variance, series.depth)
@@ -112,9 +106,9 @@ class _Multiplied(Transform):
         values: Array = super().cf(t) * np.where(t == 0, 1, factor.reshape(t.shape))
         return values
 
+    @may_be_long("Summing")
     def precise(self, ctx: Context, s: Precise) -> Precise:
         """Without a `cut`, for Re s <= 0: there R may be as small as exp(-depth) of its terms."""
-        next(self.ticks)
         lost = 0 if self._cut else math.ceil(self._series.depth / math.log(10))
         cut = self._cut or self._series.cut(self._scale * self.pole, needed_digits(ctx) + lost)
         with ctx.extradps(lost):
@@ -133,6 +127,7 @@ class _Kernel(Inverter):
         cut = self._series.cut(float(self._scale) * y, digits + _SPARE)
         return _Multiplied(self._null, self._scale, self._series, cut)
 
+    @may_be_long("Integrating")
     def point(self, ctx: Context, x: Precise, digits: int) -> Point:
         """The series of s = 0 serves the whole lower tail, and each upper panel has its own."""
         panels = self.panels
@@ -144,10 +139,7 @@ class _Kernel(Inverter):
             end = panels.mean * math.exp((index + 1) * panels.width)
             y = panels.transform.pole if index < 0 else panels.saddle(end, upper=True).y
             self._cut_laws[index, digits] = Inverter(self._transform(y, digits))
-        law = self._cut_laws[index, digits]
-        with closing(cast(Generator[int, None, None], tracked(count(), "Integrating"))) as ticks:
-            cast(_Multiplied, law.panels.transform).ticks = ticks
-            return law.point(ctx, x, digits)
+        return self._cut_laws[index, digits].point(ctx, x, digits)
 
     def decay(self, ctx: Context) -> Decay:
         rate, order, factor = Inverter(Transform(self._null)).decay(ctx)
