@@ -1,9 +1,6 @@
 """The reports that need a hypothesis but no data."""
 
 from collections import Counter
-from collections.abc import Sequence
-
-import numpy as np
 
 from neardist._text import aligned, listing
 from neardist.distributions.accuracy_table import AccuracyTable
@@ -11,7 +8,6 @@ from neardist.hypotheses.explain import Explanation
 from neardist.hypotheses.formulas import moment_lines
 from neardist.hypotheses.structures.family import Component
 from neardist.inference.likelihood_ratio.structure_check import StructureCheck
-from neardist.inference.planning.power import Power
 from .layout import Cells, Report, Sheet, report_of, sheet_of
 
 _LARGEST_SHOWN = 24  # variables in a printed pattern
@@ -69,14 +65,3 @@ def _structure_check(found: StructureCheck) -> Report:
 def critical_values(statistic: str, alpha: float, method: str, claim: str, rows: Cells) -> Report:
     title = f"Critical values of {statistic} at level {alpha:g} ({method})"
     return Report([title, f"Null hypothesis: {claim}"], table=rows)
-
-
-def power_table(points: Sequence[Power]) -> Report:
-    rows = [["nobs", "power", "standard error", "critical value"]]
-    for point in points:
-        sizes = "/".join(map(str, np.atleast_1d(point.nobs)))
-        error, critical = point.standard_error, point.critical_value
-        rows.append([sizes, f"{point:.4f}", f"{error:.4f}", f"{critical:.6g}"])
-    first = points[0]
-    how = f"{first.method} critical values, {first.replicates:,} samples"
-    return Report([f"Power at level {first.alpha:g} ({how})"], table=rows)
