@@ -23,20 +23,24 @@ markdown_extensions:
   - l2m4m:LaTeX2MathMLExtension
 nav:
   - index.md
-  - tutorial.md
-  - Guide:
-      - data.md
-      - hypotheses.md
-      - distributions.md
-      - roots.md
-      - simulation.md
-      - linear-models.md
-      - patterns.md
-      - robust.md
+  - Worked paths:
+      - tutorial.md
       - power.md
       - research.md
-      - command-line.md
+  - Analyses:
+      - linear-models.md
+      - covariance.md
+      - hypotheses.md
+      - patterns.md
+      - robust.md
+      - simulation.md
+  - Laws:
+      - distributions.md
+      - roots.md
+  - Data and output:
+      - data.md
       - files.md
+      - command-line.md
       - pictures.md
       - other-software.md
   - Reference:
@@ -55,4 +59,5 @@ nav:
       - validation/cirillo.md
       - validation/patterns.md
       - validation/robust.md
+      - validation/other-software.md
       - validation/power.md

@@ -35,7 +35,7 @@ if _typing.TYPE_CHECKING:  # at run time, each of these is imported when it is f
         Unstructured,
     )
     from .hypotheses.structures.graph import Antedependent, Graph
-    from .hypotheses.structures.hermitian import HermitianCircular, RealSymmetric
+    from .hypotheses.structures.hermitian import HermitianCircular, Proper, RealSymmetric
     from .hypotheses.structures.pattern import Invariant, Pattern
     from .hypotheses.structures.separable import Separable
     from .hypotheses.structures.specified import Proportional, Specified
@@ -77,7 +77,7 @@ __all__ = [
     "GIG", "GNIG", "AccuracyError", "AccuracyTable", "Antedependent", "Autoregressive",
     "BlockDiagonal", "BlockPattern", "Circular", "CompoundSymmetric", "Diagonal", "Distribution",
     "ExactDistribution", "GammaProduct", "Graph", "HermitianCircular", "InputError", "Invariant",
-    "LRTResult", "Means", "Mixture", "Model", "NearExact", "Pattern", "Proportional",
+    "LRTResult", "Means", "Mixture", "Model", "NearExact", "Pattern", "Proper", "Proportional",
     "RealSymmetric", "ReliabilityWarning", "Result", "Separable", "Specified", "Spherical",
     "Structure", "Summary", "Toeplitz", "Unstructured", "bartlett", "beta_product", "box_f",
     "box_m", "box_series", "canonical_correlations", "check_structure", "chi2_limit", "circularity",

@@ -60,3 +60,10 @@ def test_stability_chart(ax):
     close(nd.plots.stability_chart(result, ax=ax).lines[1].get_ydata(), result.statistics, 0)
     with pytest.raises(nd.InputError, match="vector_variance"):
         nd.plots.stability_chart(nd.sphericity(ROWS))
+
+
+def test_a_simulated_test_shows_its_replicates(ax):
+    result = nd.lrt(ROWS, nd.Autoregressive(), method="monte-carlo", replicates=99, rng=1)
+    nd.plots.null_density(result, ax=ax)
+    close(sum(bar.get_width() * bar.get_height() for bar in ax.patches), 1, 1e-12)
+    assert "Textbook" not in repr(result)

@@ -16,6 +16,7 @@ from neardist.distributions.exact import ExactDistribution, checked_exact
 from neardist.distributions.near_exact.build import near_exact
 from neardist.errors import AccuracyError
 from neardist.inference.likelihood_ratio.result import LRTResult
+from neardist.simulation.empirical import SimulatedDistribution
 from .axes import axes_or_new, colour_of, finished, single_test
 
 if TYPE_CHECKING:
@@ -47,6 +48,8 @@ def null_density(
         approximations: Names of methods of `lrt`, or a dict from labels to distributions.
         ax: Where to draw.
     """
+    if isinstance(source, LRTResult) and not single_test(source).comparison.is_exact:
+        return _simulated_density(source, observed, axes_or_new(ax))
     if isinstance(source, LRTResult):
         dist = single_test(source).comparison.distribution
         observed = float(source.statistic) if observed is None else observed
@@ -71,6 +74,21 @@ def null_density(
         side = "right" if observed > high else "left"
         ax.plot([], [], " ", label=f"observed, {observed:.5g}, is far to the {side}")
     ax.set_ylim(0, 1.45 * ax.get_ylim()[1])
+    return finished(ax, "-2 log LR", "density under the null")
+
+
+def _simulated_density(result: LRTResult, observed: float | None, ax: "Axes") -> "Axes":
+    """Where no law is known: what was simulated, beside the chi-square limit."""
+    observed = float(result.statistic) if observed is None else observed
+    if isinstance(simulated := result.null_distribution, SimulatedDistribution):
+        statistics = simulated.statistics.ravel()
+        ax.hist(statistics, "auto", density=True, color="0.75", label=result.method)
+    limit = single_test(result).comparison.law("chi2")
+    x = np.linspace(limit.ppf(1e-3), limit.isf(1e-4), 400)
+    ax.plot(x, limit.pdf(x), "--", color="C0", label=_NAMES["chi2"] + _p(limit, observed))
+    ax.axvline(
+        observed, color="black", linewidth=1, linestyle=":", label=f"observed, {observed:.5g}"
+    )
     return finished(ax, "-2 log LR", "density under the null")
 
 

@@ -75,7 +75,7 @@ def _likelihood_ratio(result: LRTResult) -> Report:
     if result.method == "robust" and result.df:
         exact = probability_text(analysis.comparison.distribution.logsf(result.statistic))
         facts.append(("If normal", f"p = {exact} (exact under the usual assumptions)"))
-    elif result.method != convention.textbook and result.df:
+    elif result.method != convention.textbook and result.df and analysis.comparison.is_exact:
         source = _TEXTBOOK[convention.textbook]
         if (log_pvalue := analysis.textbook_log_pvalue(result.statistic)) is None:
             facts.append(("Textbook", f"none ({source} breaks down)"))

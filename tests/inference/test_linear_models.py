@@ -335,3 +335,18 @@ def test_canonical_correlations():
         )
     last = found.correlations[1] ** 2
     close(found.sequential[1]["approximate_pvalue"], stats.beta.sf(last, 1, 18), 1e-10)
+
+
+@pytest.mark.parametrize("covariate", ["center(x)", "scale(x)", "poly(x, 2)"])
+def test_a_transform_counts_each_row_as_often_as_its_weight(covariate):
+    counts = 1 + 4 * (DATA["x"] > DATA["x"].median()).to_numpy()
+    formula = f"y1 + y2 ~ a * {covariate}"
+    weighted = nd.linear_model(DATA, formula, weights=counts)
+    repeated = nd.linear_model(DATA.iloc[np.repeat(np.arange(len(DATA)), counts)], formula)
+    close(weighted.coefficients, repeated.coefficients, 1e-9)
+    close(weighted.anova()["a"].wilks.pvalue, repeated.anova()["a"].wilks.pvalue, 1e-9)
+
+
+def test_swapped_arguments_are_named():
+    with pytest.raises(nd.InputError, match="data come first"):
+        nd.linear_model("y1 ~ a", DATA)

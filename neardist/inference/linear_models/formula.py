@@ -27,25 +27,36 @@ _OPERATORS: dict[type, Callable[..., Array]] = {
 }
 
 
-def _centre(x: Array) -> Array:
+def _centre(x: Array, counts: Array) -> Array:
     centred: Array = x - x[0]  # exact, however far from zero the values lie
-    return np.asarray(centred - centred.mean())
+    return np.asarray(centred - np.average(centred, weights=counts))
 
 
-def _polynomials(x: Array, degree: Array) -> Array:
+def _standardised(x: Array, counts: Array) -> Array:
+    centred = _centre(x, counts)
+    return np.asarray(centred / np.sqrt(counts @ centred**2 / (counts.sum() - 1)))
+
+
+def _polynomials(x: Array, degree: Array, counts: Array) -> Array:
     """Orthogonal polynomials of degree 1 and up, by the Arnoldi process."""
     count = whole_number("the degree of poly", float(degree.flat[0]), 1, min(20, len(x)))
     if len(np.unique(x)) <= count:
         raise InputError(f"poly of degree {count} needs at least {count + 1} distinct values.")
-    x, basis = _centre(x), np.full((len(x), 1), len(x) ** -0.5)
+    x, basis = _centre(x, counts), np.full((len(x), 1), counts.sum() ** -0.5)
     for _ in range(count):
         column = x * basis[:, -1]
         for _ in range(2):  # the second pass removes the rounding of the first
-            column -= basis @ (column @ basis)
-        basis = np.column_stack([basis, column / np.linalg.norm(column)])
+            column -= basis @ ((counts * column) @ basis)
+        basis = np.column_stack([basis, column / np.linalg.norm(np.sqrt(counts) * column)])
     return basis[:, 1:]
 
 
+# These depend on the whole column, and so on how many times each row counts.
+_OF_ALL_ROWS: dict[str, Callable[..., Array]] = {
+    "center": _centre,
+    "scale": _standardised,
+    "poly": _polynomials,
+}
 TRANSFORMS: dict[str, Callable[..., Array]] = {
     "I": np.asarray,
     "log": np.log,
@@ -55,9 +66,7 @@ TRANSFORMS: dict[str, Callable[..., Array]] = {
     "exp": np.exp,
     "sqrt": np.sqrt,
     "abs": np.abs,
-    "center": _centre,
-    "scale": lambda x: _centre(x) / _centre(x).std(ddof=1),
-    "poly": _polynomials,
+    **_OF_ALL_ROWS,
 }
 
 
@@ -69,12 +78,12 @@ class Expression(NamedTuple):
     is_factor: bool = False  # by ``C()``
     tree: ast.expr | None = None  # None for a plain column
 
-    def evaluate(self, numbers: Mapping[str, Array]) -> Array:
-        """Its values, from those of its columns."""
+    def evaluate(self, numbers: Mapping[str, Array], counts: Array) -> Array:
+        """Its values, from those of its columns and the frequencies of the rows."""
         if self.tree is None:
             return numbers[self.columns[0]]
         with np.errstate(all="ignore"):
-            return _value(self.tree, [numbers[column] for column in self.columns])
+            return _value(self.tree, [numbers[column] for column in self.columns], counts)
 
 
 class Formula(NamedTuple):
@@ -201,18 +210,21 @@ def _checked(node: ast.expr, columns: list[str]) -> ast.expr:
     raise ValueError
 
 
-def _value(node: ast.expr, columns: list[Array]) -> Array:
+def _value(node: ast.expr, columns: list[Array], counts: Array) -> Array:
+    def values(*nodes: ast.expr) -> list[Array]:
+        return [_value(x, columns, counts) for x in nodes]
+
     match node:
         case ast.Name():
             return columns[int(node.id)]
         case ast.UnaryOp():
-            return _OPERATORS[type(node.op)](_value(node.operand, columns))
+            return _OPERATORS[type(node.op)](*values(node.operand))
         case ast.BinOp():
-            return _OPERATORS[type(node.op)](
-                _value(node.left, columns), _value(node.right, columns)
-            )
+            return _OPERATORS[type(node.op)](*values(node.left, node.right))
+        case ast.Call() if (name := ast.unparse(node.func)) in _OF_ALL_ROWS:
+            return _OF_ALL_ROWS[name](*values(*node.args), counts)
         case ast.Call():
-            return TRANSFORMS[ast.unparse(node.func)](*(_value(x, columns) for x in node.args))
+            return TRANSFORMS[ast.unparse(node.func)](*values(*node.args))
     return np.full(len(columns[0]), ast.literal_eval(node))
 
 

@@ -118,9 +118,10 @@ def read_rows(
     if not len(rows):
         raise InputError(f"No row is complete in {listing(variable.name for variable in given)}.")
     kept = {name: variable.values[rows] for name, variable in numbers.items()}
+    counts = np.ones(len(rows)) if weights is None else weights[rows]
 
     def computed(part: Expression) -> Variable:
-        values = part.evaluate(kept)
+        values = part.evaluate(kept, counts)
         if not (finite := np.isfinite(values).reshape(len(rows), -1).all(axis=1)).all():
             row = table.frame.row_name(int(rows[finite.argmin()]))
             raise InputError(f"{part.name} is not finite in {row}.")
