@@ -71,6 +71,15 @@ for call in [
     lambda: nd.GIG([10**6, 1], [1, 2]).pdf_formula(),
     lambda: nd.simulate_null(nd.Spherical(2), nobs=5, replicates=10**12),
     lambda: nd.simulate_null(nd.Spherical(2), nobs=5, replicates=10**7, repeats=10**7),
+    lambda: nd.roy_root(40, 100, 50),
+    lambda: nd.pillai_trace(3, 1e12, 4),
+    lambda: nd.wilks_lambda(5, 30, 5, noncentrality=[1e6] * 3),
+    lambda: nd.nonnull_distribution(nd.Spherical(3), np.diag([1, 1e6, 1]), nobs=1000),
+    lambda: nd.lrt(np.eye(400, 300), nd.Toeplitz(), method="monte-carlo"),
+    lambda: nd.Antedependent(10**7),
+    lambda: nd.Separable(3000, 3000),
+    lambda: nd.linear_model(dict.fromkeys("yab", np.arange(400)), "y ~ C(a) * C(b)"),
+    lambda: nd.linear_model(dict.fromkeys("yabcdefghijklm", [1, 2]), "y~a*b*c*d*e*f*g*h*i*j*k*l*m"),
 ]:
     try:
         call()
@@ -83,4 +92,4 @@ for call in [
 @pytest.mark.skipif(sys.platform != "linux", reason="caps on memory differ between systems")
 def test_past_a_limit_comes_a_quick_refusal():
     messages = run(PAST_THE_LIMITS).splitlines()
-    assert ["past the limit of" in message for message in messages] == [True] * 23, messages
+    assert ["past the limit of" in message for message in messages] == [True] * 32, messages

@@ -1,8 +1,9 @@
 """`Scatter`: one sample, reduced to what the tests compute with."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Self
+from typing import Self, cast
 
 import numpy as np
 
@@ -86,3 +87,12 @@ def rounding_noise(mean: Array, root: Array, nobs: int, resolution: Values) -> A
     spread = column_lengths(root) / math.sqrt(nobs)
     noise: Array = np.maximum(resolution, _STORED) * (np.abs(mean) + spread) + _RESIDUAL * spread
     return noise
+
+
+def mean_deviations(groups: Sequence[Scatter]) -> Array:
+    """Each group's mean less that of all rows."""
+    means = np.stack([cast(Array, group.mean) for group in groups], axis=-2)
+    sizes = np.array([group.nobs for group in groups], dtype=float)
+    shifts: Array = means - means[..., :1, :]  # exact, however far from zero the data lie
+    shifts -= (sizes / sizes.sum() @ shifts)[..., None, :]
+    return shifts

@@ -1,9 +1,9 @@
 """`Analysis`: a comparison of two models on data, and what can be asked of it after the test."""
 
-import math
 from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass
+from fractions import Fraction
 from typing import NamedTuple
 
 import numpy as np
@@ -12,7 +12,6 @@ from neardist._types import Array, Values
 from neardist.data.samples import Samples
 from neardist.data.scatter import Scatter
 from neardist.distributions.by_name import law_for
-from neardist.distributions.exact import beta_product
 from neardist.errors import AccuracyError
 from neardist.hypotheses.comparison import Comparison
 from neardist.hypotheses.steps import Step, default_steps
@@ -63,11 +62,13 @@ class Analysis:
 
 
 def _rao_log_pvalue(comparison: Comparison, log_ratio: Values) -> Values:
-    """Rao's (1951) F for Wilks' Lambda, which takes a root of Lambda for a Beta variable."""
+    """The laws of the roots are imported only for a test of means."""
+    from neardist.distributions.roots.design import Design
+    from neardist.distributions.roots.textbook import textbook_law
+
     p, (n,) = comparison.p, comparison.alternative.residual_df(comparison.sizes)
     q = comparison.null.residual_df(comparison.sizes)[0] - n
-    if comparison.field == "complex":
+    law = textbook_law(Design("wilks", p, Fraction(n), Fraction(q), comparison.field))
+    if law is None:
         raise AccuracyError("Rao's F is for real data.")
-    root = math.sqrt((p * p * q * q - 4) / (p * p + q * q - 5)) if p * p + q * q > 5 else 1
-    df = (n - (p - q + 1) / 2) * root - (p * q - 2) / 2
-    return beta_product([(df / 2, p * q / 2)]).logsf(-log_ratio / root)
+    return law.logsf(-log_ratio)

@@ -1,17 +1,16 @@
 """One-way MANOVA: Wilks' likelihood ratio test, with the other three tests beside it."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import Unpack, cast
+from typing import Unpack
 
 import numpy as np
 
 from neardist._linalg import triangular_root
 from neardist._records import Record
-from neardist._types import Array, Json
+from neardist._types import Json
 from neardist.data.intake import Data, summarize
 from neardist.data.samples import require_groups
-from neardist.data.scatter import Scatter
+from neardist.data.scatter import mean_deviations
 from neardist.data.selection import select, take_choice
 from neardist.hypotheses.model import Model
 from neardist.hypotheses.structures.classical import Unstructured
@@ -38,15 +37,6 @@ class ManovaResult(LRTResult, FourTests):
 
     def _fields(self) -> dict[str, Json]:
         return super()._fields() | exported_tests(self)
-
-
-def mean_deviations(groups: Sequence[Scatter]) -> Array:
-    """Each group's mean less that of all rows."""
-    means = np.stack([cast(Array, group.mean) for group in groups], axis=-2)
-    sizes = np.array([group.nobs for group in groups], dtype=float)
-    shifts: Array = means - means[..., :1, :]  # exact, however far from zero the data lie
-    shifts -= (sizes / sizes.sum() @ shifts)[..., None, :]
-    return shifts
 
 
 def manova(data: Data, **options: Unpack[Options]) -> ManovaResult:

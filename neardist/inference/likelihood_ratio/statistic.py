@@ -31,7 +31,7 @@ from neardist._linalg import (
 from neardist._types import Array
 from neardist.data.rank import require_full_rank, require_variation
 from neardist.data.samples import Samples
-from neardist.data.scatter import Scatter
+from neardist.data.scatter import Scatter, mean_deviations
 from neardist.errors import AccuracyError, InputError
 from neardist.hypotheses.comparison import Comparison
 from neardist.hypotheses.mean_space import MeanSpace
@@ -190,8 +190,7 @@ def _residuals(model: Resolved, groups: tuple[Scatter, ...]) -> Array | None:
         weighted = adjoint(design) * sizes
         residuals = residuals - design @ (np.linalg.solve(weighted @ design, weighted) @ residuals)
     elif isinstance(model.mean, str):
-        residuals = means - means[..., :1, :]  # exact, however far from zero the data lie
-        residuals -= (sizes / sizes.sum() @ residuals)[..., None, :]
+        residuals = mean_deviations(groups)
     else:
         residuals = means - model.mean
     spread = np.stack([column_lengths(g.root) / math.sqrt(g.nobs) for g in groups], axis=-2)
