@@ -15,6 +15,7 @@ import numpy as np
 
 from neardist import _limits
 from neardist._checks import fraction, whole_number
+from neardist._progress import tracked
 from neardist._types import Context, Precise
 
 _LOCK = threading.RLock()
@@ -96,7 +97,7 @@ def elementwise(
 
     array = np.asarray(values, dtype=object)
     results = np.empty(array.shape, dtype=object)
-    for index in np.ndindex(array.shape):
+    for index in tracked(np.ndindex(array.shape), f"Values to {digits} digits", array.size):
         results[index] = one(array[index])
     return results[()]
 

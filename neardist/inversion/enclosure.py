@@ -6,7 +6,6 @@ certified digits gives the proof, in the symbols used here.
 """
 
 import math
-import threading
 from collections.abc import Callable
 from fractions import Fraction
 from functools import partial
@@ -16,12 +15,13 @@ from typing import Any, NamedTuple
 from neardist import _limits
 from neardist._checks import fraction, optional_module, whole_number
 from neardist._precision import working_precision
+from neardist._progress import tracked
 from neardist._types import Exact, Precise
 from neardist.errors import AccuracyError
+from neardist.moments.balls import LOCK
 from neardist.moments.gamma_product import GammaProduct, table_of
 from .saddle import Panels
 
-_LOCK = threading.Lock()  # FLINT's precision is one setting for the whole process
 _Ball = Any  # an arb or an acb of python-flint
 
 
@@ -113,7 +113,7 @@ def _prove(
 ) -> Interval:
     size = table_of(product).precise.guard_bits
     size += math.ceil(1 + abs(path.crossing) * (1 + path.x)).bit_length()
-    with _LOCK:
+    with LOCK:
         before = flint.ctx.prec
         try:
             for spare in (16, 80, 300):
@@ -161,7 +161,7 @@ def _tail(
         return acb(arb(0, size), arb(0, size)) if size.is_finite() else acb("nan")
 
     total, start, stop = acb(0), arb(0), arb(1)
-    for _ in range(400):
+    for _ in tracked(iter(range(400)), "Proving the digits"):  # an iterator: it ends early
         total += acb.integral(integrand, start, stop, rel_tol=tolerance, abs_tol=tolerance / 64)
         if faults:
             raise faults[0]

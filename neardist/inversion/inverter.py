@@ -49,26 +49,47 @@ class Inverter(Searched):
                 contour = self.contours[index] = Contour(panels, index)
         scale, tail, density = contour(x)
         if tail != tail or density != density:
-            return index >= 0, *self._integrate_precisely(x, index >= 0)
+            return self._integrate_precisely(x)
         return index >= 0, scale, tail, density
 
-    def _integrate_precisely(self, x: float, upper: bool) -> tuple[float, float, float]:
+    def _integrate_precisely(self, x: float) -> tuple[bool, float, float, float]:
+        """The same for the smaller tail, from which the other follows without loss."""
         with working_precision(60) as ctx:
             point = self.point(ctx, ctx.mpf(x), 16)
+            upper = bool(abs(point.sf) < abs(point.cdf))
             tail = point.sf if upper else point.cdf
-            return float(ctx.log(abs(tail))), float(ctx.sign(tail)), float(point.pdf / abs(tail))
+            size = abs(tail)
+            return upper, float(ctx.log(size)), float(ctx.sign(tail)), float(point.pdf / size)
+
+    @cached_property
+    def _start(self) -> tuple[float, float, float]:
+        """At the least x of the panels: log |cdf|, the cdf's sign, and the density over |cdf|."""
+        upper, scale, tail, density = self._integrate(self.panels.least)
+        if not upper and scale + math.log(abs(tail)) > _LOG_LARGEST_TAIL:
+            upper, scale, tail, density = self._integrate_precisely(self.panels.least)
+        if not upper:
+            return scale + math.log(abs(tail)), math.copysign(1, tail), density / abs(tail)
+        sf = tail * math.exp(scale)
+        return math.log1p(-sf), 1, density * math.exp(scale) / (1 - sf)
 
     def _extrapolate(self, x: float) -> tuple[bool, float, float, float]:
         panels, transform = self.panels, self.panels.transform
         if x > panels.most:
             _, _, tail, density = self._integrate(panels.most)
             return True, -transform.pole * x, tail, density
-        _, scale, tail, density = self._integrate(panels.least)
+        log_cdf, sign, density = self._start
         shrink = math.log(x) - math.log(panels.least)
-        # The density is half_df / x times the tail; the scale takes half of 1/x, lest it overflow.
-        scale += (transform.half_df - 0.5) * shrink + math.log(abs(tail))
+        log_cdf += transform.half_df * shrink
+        # The density is half_df / x times the cdf; the scale takes half of 1/x, lest it overflow.
         root = math.exp(shrink / 2)
-        return False, scale, math.copysign(root, tail), density / abs(tail) / root
+        if log_cdf > _LOG_LARGEST_TAIL:  # as it is for a tiny shape
+            return (
+                True,
+                -shrink / 2,
+                -math.expm1(log_cdf) * root,
+                density * math.exp(log_cdf) / root,
+            )
+        return False, log_cdf - shrink / 2, sign * root, density / root
 
     def log(self, kind: Kind, x: float) -> float:
         if x == 0:

@@ -7,9 +7,10 @@ from fractions import Fraction
 import numpy as np
 
 from neardist._polynomials import horner, taylor_shift
-from neardist._precision import precise
+from neardist._precision import precise, working_precision
 from neardist._types import Array, Context, Precise
 from neardist.errors import InputError
+from neardist.moments.balls import restored
 from neardist.moments.gamma_product import GammaProduct, table_of
 from neardist.moments.precise import raw_moments
 
@@ -66,6 +67,13 @@ class Transform:
     def precise(self, ctx: Context, s: Precise) -> Precise:
         """M(s), to the context's precision."""
         return self._table.precise.value(ctx, s)
+
+    def quick(self, fast: Context, s: Precise) -> Precise:
+        """`precise` in a context of `quickest`. A subclass's own is given mpmath numbers."""
+        if type(self).precise is Transform.precise:
+            return self._table.precise.value(fast, s)
+        with working_precision(math.ceil(fast.prec * math.log10(2))) as ctx:
+            return fast.convert(self.precise(ctx, restored(ctx, s)))
 
     def moments(self, ctx: Context, count: int) -> list[Precise]:
         """The moments of order 0 to `count`."""

@@ -1,129 +1,173 @@
-"""The contour integral of `neardist.inversion.contour` in mpmath, to any number of digits."""
+"""The contour integral of `neardist.inversion.contour` to any number of digits.
+
+Each value counts its own digits: those that rounding leaves, those above the last term, and twice
+those in which the rule agrees with the rule at twice the step. If they are too few, because terms
+cancel or the path converges slowly, the integral is done again with a higher aim.
+"""
 
 import math
+from collections.abc import Callable
 from itertools import count
 
 from neardist._precision import precise, working_precision
+from neardist._progress import tracked
 from neardist._types import Context, Precise
 from neardist.errors import AccuracyError
-from .contour import STEP
+from neardist.moments.balls import quickest, restored
 from .kernel import Point
+from .paths import Hyperbola, Path, hyperbola_step, parabola
 from .saddle import Panels
 
-_MOST_CANCELLED = 400  # digits
-_MOST_GUARD = 1000  # digits spent on the sheer size of s x
+MOST_GUARD = 1000  # digits spent on the sheer size of s x
+_MOST_SPARE = 800  # digits: two for each that cancels
 _KEPT = 64  # contours
+_NARROWER = 3  # than a panel of double precision, for a wide range of x costs nodes
+_REACH = 20  # along a hyperbola; the terms of a law on the positive numbers vanish by half of it
+
+
+class PreciseContour:
+    """The nodes of one path, for an error of 10^-digits times the terms at the saddle point.
+
+    Args:
+        mgf: M(s), for a context of `quickest` and a number of it.
+        x: Where the terms fall most slowly, of all the x that the contour is to serve.
+        guard: The digits of s x before the point.
+    """
+
+    def __init__(
+        self,
+        mgf: Callable[[Context, Precise], Precise],
+        path: Path,
+        x: Precise,
+        digits: int,
+        guard: float,
+    ) -> None:
+        self._path = path
+        self._sound = digits + math.ceil(path.cancelled) + 3  # digits of the largest term
+        self._working = self._sound + 5 + math.ceil(guard)
+        # Minus s, and the weights of exp(-s x) in the tail and in the density.
+        self._nodes: list[tuple[Precise, Precise, Precise]] = []
+        with working_precision(self._working) as ctx, quickest(ctx) as fast:
+            at, unit = fast.convert(x), fast.mpf(path.step) / fast.pi
+            largest, quiet = -math.inf, 0
+            for j in tracked(count(), f"A contour of {digits} digits"):
+                s, slope = path.node(fast, j)
+                density = mgf(fast, s) * slope * (unit if j else unit / 2)
+                self._nodes.append((-s, density / s, density))
+                size = fast.mag(density * fast.exp(-s.real * at))
+                largest = max(largest, size)
+                quiet = quiet + 1 if largest - size > 3.33 * self._sound else 0
+                if quiet == 2:
+                    break
+                if j * path.step > path.reach:
+                    raise AccuracyError(f"The integrand near x = {ctx.nstr(x)} does not vanish.")
+
+    def __call__(self, x: Precise) -> tuple[Point, float]:
+        """The tails and the density, and how many of their digits are right."""
+        with working_precision(self._working) as ctx:
+            tail, density = self._sums(ctx, x)
+            below, above = self._path.residues(ctx, 1)
+            point = Point(below - tail[0], above + tail[0], density[0])
+            side = abs(point.sf) < abs(point.cdf)
+            moved = self._path.residues(ctx, 2)[side] - (below, above)[side]
+            tail[1] += moved if side else -moved
+            right = map(self._right_digits, [ctx] * 2, (point[side], point.pdf), (tail, density))
+            return point, min(right)
+
+    def _sums(self, ctx: Context, x: Precise) -> list[list[Precise]]:
+        """For the tail and the density: the sum, its change at twice the step, and the noise."""
+        with quickest(ctx) as fast:
+            at = fast.convert(x)
+            waves = [fast.exp(node[0] * at) for node in self._nodes]
+            rows = []
+            for row in (1, 2):
+                terms = [node[row] * wave for node, wave in zip(self._nodes, waves, strict=True)]
+                parts = [term.real for term in terms]
+                even, odd = fast.fsum(parts[::2]), fast.fsum(parts[1::2])
+                noise = fast.fsum(parts, absolute=True) / 10**self._sound + abs(terms[-1])
+                rows.append([restored(ctx, total) for total in (even + odd, even - odd, noise)])
+        return rows
+
+    @staticmethod
+    def _right_digits(ctx: Context, value: Precise, sums: list[Precise]) -> float:
+        _, change, noise = sums
+        if not abs(value) > noise:
+            return 0.0
+        return float(ctx.mag(value) - ctx.mag(change**2 / abs(value) + noise) - 1) * math.log10(2)
+
+
+class Refined:
+    """Keeps contours, and raises their aim until a value has its digits."""
+
+    def __init__(self) -> None:
+        self._contours: dict[tuple[object, int], PreciseContour] = {}
+
+    def point(
+        self,
+        ctx: Context,
+        build: Callable[[int], PreciseContour],
+        panel: object,
+        x: Precise,
+        digits: int,
+        spare: int = 5,
+    ) -> Point:
+        """`build` makes the contour of this panel for a number of digits."""
+        while spare <= _MOST_SPARE:
+            key = (panel, digits + spare)
+            if key not in self._contours:
+                if len(self._contours) >= _KEPT:
+                    self._contours.clear()
+                self._contours[key] = build(digits + spare)
+            point, right = self._contours[key](x)
+            if right >= digits + 1:
+                return point
+            spare = max(2 * spare, spare + math.ceil(digits - right) + 4)
+        raise AccuracyError(
+            f"{digits} digits were asked for at x = {ctx.nstr(x)}, but over {_MOST_SPARE // 2} "
+            "cancel there. The tail or the density may be exactly 0: try a nearby x."
+        )
 
 
 class PreciseInverter:
     """Tails and density at any precision. Use it inside `working_precision`."""
 
     def __init__(self, panels: Panels) -> None:
-        self._panels = panels
-        self._contours: dict[tuple[int, int], _Contour] = {}
+        self._panels, self._refined = panels, Refined()
+        self._width = panels.width / _NARROWER
+        # With a tiny shape M is nearly 1, whose integral is 0, so the terms cancel to that shape.
+        weakness = min(1, panels.transform.half_df, panels.transform.pole_order)
+        self._spare = 5 + 2 * min(round(-math.log10(weakness)), _MOST_SPARE // 4)
 
     def point(self, ctx: Context, x: Precise, digits: int) -> Point:
-        """Integrate, see how many digits cancelled, and try again with more if too many did."""
-        index = int(ctx.floor(ctx.log(x / self._panels.mean) / self._panels.width))
-        spare = 4
-        while spare <= _MOST_CANCELLED:
-            key = (index, digits + spare)
-            if key not in self._contours:
-                if len(self._contours) >= _KEPT:
-                    self._contours.clear()
-                self._contours[key] = _Contour(self._panels, *key)
-            tail, other, density, lost = self._contours[key](x)
-            if lost <= spare - 2:
-                return Point(other, tail, density) if index >= 0 else Point(tail, other, density)
-            spare = max(2 * spare, math.ceil(lost) + 4)
-        raise AccuracyError(
-            f"{digits} digits were asked for at x = {ctx.nstr(x)}, but over {_MOST_CANCELLED} "
-            "cancel there. The tail or the density may be exactly 0: try a nearby x."
+        index = int(ctx.floor(ctx.log(x / self._panels.mean) / self._width))
+        return self._refined.point(
+            ctx, lambda aim: self._contour(index, aim), index, x, digits, self._spare
         )
 
-
-class _Contour:
-    """The nodes of one panel, for an error of 10^-digits times the size of the terms."""
-
-    def __init__(self, panels: Panels, index: int, digits: int) -> None:
-        self._transform, self._digits, self._upper = panels.transform, digits, index >= 0
-        decades = (index + 0.5) * panels.width / math.log(10)
-        guard = max(0.0, decades + math.log10(panels.mean * panels.transform.pole))
-        if guard > _MOST_GUARD:
+    def _contour(self, index: int, digits: int) -> PreciseContour:
+        panels, transform = self._panels, self._panels.transform
+        decades = (index + 0.5) * self._width / math.log(10)
+        guard = max(0.0, decades + math.log10(panels.mean * transform.pole))
+        if guard > MOST_GUARD:
             raise AccuracyError(
                 f"x is about 1e{decades:.0f} times the mean, and tails are computed only up to "
-                f"1e{_MOST_GUARD} times it."
+                f"1e{MOST_GUARD} times it."
             )
-        self._working = digits + 8 + math.ceil(guard + math.log10(panels.transform.sharpness))
-        with working_precision(self._working) as ctx:
-            self._centre = panels.mean * ctx.exp((index + 0.5) * panels.width)
-            self._place(ctx, panels)
-            self._refine(ctx, [self._centre * math.exp(k * panels.width / 2) for k in (-1, 1)])
+        guard += math.log10(transform.sharpness)
+        with working_precision(digits + 8 + math.ceil(guard)) as ctx:
+            low = panels.mean * ctx.exp(index * ctx.mpf(self._width))
+            path = self._path(ctx, low * math.exp(self._width / 2), index >= 0, digits)
+            return PreciseContour(transform.quick, path, low, digits, guard)
 
-    def _place(self, ctx: Context, panels: Panels) -> None:
+    def _path(self, ctx: Context, centre: Precise, upper: bool, digits: int) -> Path:
+        panels, transform = self._panels, self._panels.transform
+        nearest = min(max(float(centre), panels.least), panels.most)
+        c, y, width = saddle = panels.saddle(nearest, upper)
         # Beyond the range of doubles the saddle's distance from the pole is proportional to 1/x.
-        nearest = min(max(float(self._centre), panels.least), panels.most)
-        c, y, width = saddle = panels.saddle(nearest, self._upper)
-        self._bend = saddle.bend
-        stretch = nearest / self._centre
-        self._width = width * stretch
-        pole = precise(ctx, self._transform.exact_pole)
-        self._c = pole - y * stretch if y < c else c * stretch
-
-    def _refine(self, ctx: Context, ends: list[Precise]) -> None:
-        step = ctx.mpf(STEP * 16 / max(16, self._digits + 2))
-        self._nodes = self._walk(ctx, step, ends[0])
-        for _ in range(5):
-            if all(self._converged(ctx, x) for x in (*ends, self._centre)):
-                return
-            step /= 2
-            halves = [self._node(ctx, step, 2 * j + 1) for j in range(len(self._nodes))]
-            wholes = [(s, tail / 2, density / 2) for s, tail, density in self._nodes]
-            self._nodes = [node for pair in zip(wholes, halves, strict=True) for node in pair]
-        raise AccuracyError(
-            f"The integral near x = {ctx.nstr(self._centre)} did not settle to {self._digits} "
-            f"digits with {len(self._nodes)} nodes. Try a smaller dps."
-        )
-
-    def _walk(self, ctx: Context, step: Precise, x: Precise) -> list[tuple[Precise, ...]]:
-        """Add nodes until the terms vanish at the panel's lower end, where they fall slowest."""
-        nodes, largest, quiet = [], -ctx.inf, 0
-        for j in count():
-            nodes.append(node := self._node(ctx, step, j))
-            size = ctx.mag(node[2] * ctx.exp(-node[0].real * x))
-            largest = max(largest, size)
-            quiet = quiet + 1 if largest - size > 3.33 * self._digits + 10 else 0
-            if quiet == 2:
-                break
-            if j * step > 20:
-                raise AccuracyError(f"The integrand near x = {ctx.nstr(x)} does not vanish.")
-        return nodes
-
-    def _node(self, ctx: Context, step: Precise, j: int) -> tuple[Precise, ...]:
-        """s, and the weights of exp(-s x) in the tail and in the density."""
-        cosh, sinh = ctx.cosh(j * step), ctx.sinh(j * step)
-        s = self._c + self._width * ctx.mpc(self._bend * (cosh - 1), sinh)
-        weight = self._width * ctx.mpc(cosh, -self._bend * sinh) * step / ctx.pi / (1 if j else 2)
-        density = self._transform.precise(ctx, s) * weight
-        return s, density / (s if self._upper else -s), density
-
-    def _terms(self, ctx: Context, x: Precise) -> list[list[Precise]]:
-        waves = [ctx.exp(-node[0] * x) for node in self._nodes]
-        pairs = list(zip(self._nodes, waves, strict=True))
-        return [[(node[row] * wave).real for node, wave in pairs] for row in (1, 2)]
-
-    def _converged(self, ctx: Context, x: Precise) -> bool:
-        return all(
-            (ctx.fsum(terms[::2]) - ctx.fsum(terms[1::2])) ** 2
-            < ctx.fsum(terms, absolute=True) ** 2 / 10**self._digits
-            for terms in self._terms(ctx, x)
-        )
-
-    def __call__(self, x: Precise) -> tuple[Precise, Precise, Precise, float]:
-        """The panel's tail, the other tail, the density, and the digits lost by cancellation."""
-        with working_precision(self._working) as ctx:
-            terms = self._terms(ctx, x)
-            tail, density = map(ctx.fsum, terms)
-            tail_size, density_size = (ctx.fsum(row, absolute=True) for row in terms)
-            least = min(abs(tail), abs(1 - tail)) / tail_size, abs(density) / density_size
-            return tail, 1 - tail, density, min(-float(ctx.log10(min(least))), self._digits)
+        stretch = nearest / centre
+        crossing = precise(ctx, transform.exact_pole) - y * stretch if y < c else c * stretch
+        ends = nearest * math.exp(-self._width / 2), nearest * math.exp(self._width / 2)
+        planned = parabola(transform, saddle, crossing, ends, digits)
+        if planned is not None:
+            return planned._replace(focus=planned.focus * stretch)
+        return Hyperbola(crossing, width * stretch, saddle.bend, hyperbola_step(digits), _REACH)

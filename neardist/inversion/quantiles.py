@@ -37,7 +37,9 @@ class Searched(Kernel):
         """The quantile, and the elasticity there.
 
         Newton's method on the log of the tail, which is nearly linear in x far out in the upper
-        tail and in log x in the lower. A step that leaves the bracket becomes a bisection.
+        tail and in log x in the lower. With a tiny shape even a small upper tail lies where the cdf
+        is a power of x, so a flat one takes the cdf's step. A step that leaves the bracket becomes
+        a bisection.
         """
         x = first = self.first_guess(log_q, upper)
         low, high = 0.0, math.inf
@@ -52,12 +54,17 @@ class Searched(Kernel):
                 return x, elasticity
             step = excess / elasticity if elasticity > 0 else math.nan
             new = x * (1 + step) if upper else x * math.exp(min(-step, 700))
+            if upper and 0 < elasticity < 1 and -math.inf < log_tail < 0:
+                by_cdf = x * math.exp(min(_step_of_cdf(log_tail, log_q, elasticity), 700))
+                new = max(new, by_cdf)
             if abs(step) < 1e-15 or (abs(excess) < 3e-8 and abs(step) < 1e-7):
                 return new, elasticity
             if high <= low * (1 + 4e-16):  # a signed tail crosses zero between two doubles
                 return low if upper else high, elasticity if log_tail > -math.inf else math.inf
-            if not upper and new < _SMALLEST and x < 1e-200:  # exact: the cdf is a power of x here
-                return new, math.inf
+            if 0 <= new < _SMALLEST and (elasticity < 1 or not upper):
+                if x < 1e-200:  # exact: the cdf is a power of x here
+                    return new, math.inf
+                new = _SMALLEST
             if low < new < high:
                 x = new
             elif low == 0:
@@ -123,3 +130,10 @@ class Searched(Kernel):
             f"The cdf is so flat at the probability {ctx.nstr(q)} that {digits} digits of its "
             "quantile cannot be found. Try a smaller dps, or a probability a little to either side."
         )
+
+
+def _step_of_cdf(log_sf: float, log_q: float, elasticity: float) -> float:
+    """Newton's step in log x on log cdf, from the upper tail, its target and its elasticity."""
+    sf, cdf = math.exp(max(log_sf, -700)), -math.expm1(log_sf)
+    change = sf * -math.expm1(min(log_q - log_sf, 700)) / cdf  # of the cdf, relatively
+    return math.log1p(max(change, -1 + 1e-16)) * cdf / sf / elasticity

@@ -1,4 +1,4 @@
-"""M(s) and the cumulants of a `GammaProduct` in mpmath, straight from the definition.
+"""M(s) and the cumulants of a `GammaProduct` at any precision, straight from the definition.
 
 This shares no formula with the double-precision evaluation, so each checks the other. Cancellation
 is met with guard digits.
@@ -12,6 +12,7 @@ from typing import NamedTuple
 
 from neardist._precision import precise
 from neardist._types import Context, Precise
+from .balls import midpoint, quickest, restored
 
 _LONGEST_STRIDE = 24  # a longer run of multiplications costs more than one Gamma function
 
@@ -22,6 +23,16 @@ class _Chain(NamedTuple):
     a: Fraction
     b: Fraction
     powers: list[int]
+
+
+class _Constants(NamedTuple):
+    """A product's parameters as numbers of one context, and what does not depend on s."""
+
+    bits: int
+    chains: list[tuple[Precise, Precise, list[int]]]
+    powers: list[tuple[Precise, ...]]
+    drift: Precise  # the sum of k b log |b|
+    factor: Precise  # which makes M(0) = 1
 
 
 class PreciseMGF:
@@ -46,16 +57,16 @@ class PreciseMGF:
                 self._chains.append(_Chain(Fraction(a, unit), Fraction(b, unit), [gammas[a, b]]))
             previous = (b, residue, a)
         self._powers = powers
-        size = sum(abs(k) * (a + b + unit) for (a, b), k in gammas.items()) // unit
+        size = sum(abs(k) * (a + abs(b) + unit) for (a, b), k in gammas.items()) // unit
         size += sum(math.ceil(abs(shape) + abs(slope)) for _, shape, slope in powers)
         self.guard_bits = 30 + size.bit_length()
-        self._constants: tuple[int, Precise, Precise] = (0, None, None)
+        self._kept: dict[type, _Constants] = {}
 
     def value(self, ctx: Context, s: Precise) -> Precise:
-        """M(s), real or complex, to the context's precision."""
-        with ctx.extraprec(self.guard_bits + max(0, ctx.mag(s))):
-            at_zero, drift = self._normalisation(ctx)
-            return self._unnormalised(ctx, s, drift) / at_zero
+        """M(s), real or complex, to the precision of an mpmath context or of `quickest`'s."""
+        bits = ctx.prec + self.guard_bits + max(0, ctx.mag(s))
+        with quickest(ctx) as fast, fast.workprec(bits):
+            return restored(ctx, self._product(fast, self._constants(fast), fast.convert(s)))
 
     def cf(self, ctx: Context, t: Precise) -> Precise:
         """M(i t)."""
@@ -73,7 +84,7 @@ class PreciseMGF:
                 for n, value in enumerate(_polygammas(ctx, a, chain.powers, count)):
                     totals[n] += b ** (n + 1) * value
                 if count:
-                    totals[0] += total * b * ctx.log(b)
+                    totals[0] += total * b * ctx.log(abs(b))
             for factor in self._powers:
                 rate, shape, slope = (precise(ctx, x) for x in factor)
                 for n in range(count):
@@ -84,33 +95,36 @@ class PreciseMGF:
                         totals[n] += slope * (ctx.log(rate) - 1)
             return totals
 
-    def _normalisation(self, ctx: Context) -> tuple[Precise, Precise]:
-        """The product at s = 0 and the sum of k b log b, kept for the highest precision so far."""
-        if self._constants[0] < ctx.prec:
-            with ctx.extraprec(64):
-                scales = [(sum(powers), precise(ctx, b)) for _, b, powers in self._chains]
-                drift = ctx.fsum(k * b * ctx.log(b) for k, b in scales)
-                self._constants = (ctx.prec, self._unnormalised(ctx, ctx.zero, drift), drift)
-        return self._constants[1:]
+    def _constants(self, fast: Context) -> _Constants:
+        """They are kept for the highest precision so far."""
+        kept = self._kept.get(type(fast))
+        if kept is None or kept.bits < fast.prec:
+            with fast.workprec(fast.prec + 64):
+                chains = [(precise(fast, a), precise(fast, b), k) for a, b, k in self._chains]
+                powers = [tuple(precise(fast, x) for x in factor) for factor in self._powers]
+                drift = fast.fsum(sum(k) * b * fast.log(abs(b)) for _, b, k in chains)
+                kept = _Constants(fast.prec, chains, powers, drift, fast.one)
+                kept = kept._replace(factor=1 / self._product(fast, kept, fast.zero))
+            self._kept[type(fast)] = kept
+        return kept
 
-    def _unnormalised(self, ctx: Context, s: Precise, drift: Precise) -> Precise:
-        exponent, product = drift * s, ctx.one
-        for a, b, powers in self._chains:
-            z = precise(ctx, a) - precise(ctx, b) * s
+    def _product(self, fast: Context, constants: _Constants, s: Precise) -> Precise:
+        exponent, product = constants.drift * s, constants.factor
+        for a, b, powers in constants.chains:
+            z = a - b * s
             if total := sum(powers):
-                exponent += total * ctx.loggamma(z)
-            rising = ctx.one
+                product = midpoint(product * midpoint(fast.gamma(z)) ** total)
+            rising = fast.one
             for i, k in enumerate(powers[1:]):
-                rising *= z + i
+                rising = midpoint(rising * (z + i))
                 if k:
-                    product *= rising if k == 1 else rising**k
-        for factor in self._powers:
-            rate, shape, slope = (precise(ctx, x) for x in factor)
-            if factor[2] or factor[1].denominator > 1:
-                exponent += (slope * s - shape) * ctx.log(rate - s) - slope * s
+                    product = midpoint(product * (rising if k == 1 else rising**k))
+        for exact, (rate, shape, slope) in zip(self._powers, constants.powers, strict=True):
+            if exact[2] or exact[1].denominator > 1:
+                exponent += (slope * s - shape) * fast.log(rate - s) - slope * s
             else:
-                product /= (rate - s) ** int(factor[1])
-        return product * ctx.exp(exponent)
+                product = midpoint(product / midpoint(rate - s) ** int(exact[1]))
+        return product * fast.exp(exponent)
 
 
 def _polygammas(ctx: Context, a: Precise, powers: list[int], count: int) -> list[Precise]:

@@ -1,0 +1,109 @@
+"""python-flint's numbers behind the few members of an mpmath context that a contour needs.
+
+Its Gamma function takes a fifteenth of mpmath's time. Only the midpoints of its balls are used
+here, as plain floating-point numbers; `neardist.inversion.enclosure` is what uses the radii.
+python-flint is optional: without it the same code runs on the mpmath context itself.
+"""
+
+import importlib
+import math
+import threading
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from functools import cache
+from types import ModuleType
+
+from neardist._types import Context, Precise
+
+LOCK = threading.RLock()  # FLINT's precision is one setting for the whole process
+
+
+class Balls:
+    """A context whose numbers are ``arb`` and ``acb``. Use it inside `quickest`."""
+
+    def __init__(self, flint: ModuleType) -> None:
+        self._settings, self._arb, self._acb = flint.ctx, flint.arb, flint.acb
+        self.mpf, self.mpc = flint.arb, flint.acb
+        self.zero, self.one = flint.arb(0), flint.arb(1)
+
+    @property
+    def prec(self) -> int:
+        return int(self._settings.prec)
+
+    @property
+    def pi(self) -> Precise:
+        return self._arb.pi()
+
+    @contextmanager
+    def workprec(self, bits: int) -> Iterator[None]:
+        before = self._settings.prec
+        try:
+            self._settings.prec = bits
+            yield
+        finally:
+            self._settings.prec = before
+
+    def convert(self, value: Precise) -> Precise:
+        if isinstance(value, self._arb | self._acb):
+            return value
+        return self._acb(value) if hasattr(value, "_mpc_") else self._arb(value)
+
+    def mag(self, value: Precise) -> float:
+        """About log2 of the modulus."""
+        mantissa, exponent = value.mid().abs_upper().man_exp()
+        return int(exponent) + int(mantissa.bit_length()) if mantissa else -math.inf
+
+    def exp(self, value: Precise) -> Precise:
+        return value.mid().exp()
+
+    def log(self, value: Precise) -> Precise:
+        return value.mid().log()
+
+    def gamma(self, value: Precise) -> Precise:
+        return value.mid().gamma()
+
+    def fsum(self, terms: Iterable[Precise], absolute: bool = False) -> Precise:
+        return sum(map(abs, terms) if absolute else terms, self.zero)
+
+
+@cache
+def _balls() -> Balls | None:
+    try:
+        return Balls(importlib.import_module("flint"))
+    except ImportError:
+        return None
+
+
+@contextmanager
+def quickest(ctx: Context) -> Iterator[Context]:
+    """Lend `Balls` at the precision of an mpmath context; without python-flint, that context."""
+    balls = _balls()
+    if balls is None or ctx is balls:
+        yield ctx
+        return
+    with LOCK, balls.workprec(ctx.prec):
+        yield balls
+
+
+def midpoint(value: Precise) -> Precise:
+    """A number without its radius, which each complex product widens by half a bit."""
+    return value.mid() if hasattr(value, "mid") else value
+
+
+def restored(ctx: Context, value: Precise) -> Precise:
+    """A number of `quickest` as one of the context that it was given, with all its bits."""
+    if isinstance(ctx, Balls) or not hasattr(value, "mid"):
+        return value
+    if hasattr(value, "man_exp"):
+        return ctx.make_mpf(_raw(value))
+    return ctx.make_mpc((_raw(value.real), _raw(value.imag)))
+
+
+def _raw(ball: Precise) -> Precise:
+    """The midpoint of a real ball, as mpmath stores numbers."""
+    from mpmath import libmp
+
+    if not ball.mid().is_finite():
+        return libmp.fnan
+    mantissa, exponent = ball.mid().man_exp()
+    return libmp.from_man_exp(int(mantissa), int(exponent))
