@@ -34,6 +34,7 @@ nav:
       - patterns.md
       - robust.md
       - power.md
+      - whole-line.md
       - research.md
       - command-line.md
       - files.md

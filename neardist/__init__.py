@@ -12,6 +12,7 @@ if _typing.TYPE_CHECKING:  # at run time, each of these is imported when it is f
     from .distributions.delta import delta
     from .distributions.distribution import Distribution
     from .distributions.exact import ExactDistribution, beta_product
+    from .distributions.generalized_variance import log_generalized_variance
     from .distributions.gig import GIG, GNIG
     from .distributions.mixture import Mixture
     from .distributions.near_exact.build import near_exact
@@ -62,6 +63,10 @@ if _typing.TYPE_CHECKING:  # at run time, each of these is imported when it is f
     from .inference.linear_models.model import linear_model
     from .inference.nonnormal.normality import normality
     from .inference.other_tests.dependent import dependent_covariances
+    from .inference.other_tests.generalized_variance import (
+        equal_generalized_variances,
+        generalized_variance,
+    )
     from .inference.other_tests.jennrich import jennrich
     from .inference.other_tests.vector_variance import vector_variance
     from .inference.planning.design import design_power, design_sample_size
@@ -83,8 +88,9 @@ __all__ = [
     "box_m", "box_series", "canonical_correlations", "check_structure", "chi2_limit", "circularity",
     "compare", "compare_structures", "compound_symmetry", "conditional_independence",
     "covariance_equals", "delta", "dependent_covariances", "design_power", "design_sample_size",
-    "epsilons", "explain", "formulas", "hotelling", "hotelling_lawley_trace", "independence",
-    "jennrich", "linear_model", "load_dataset", "lrt", "manova", "mauchly", "near_exact",
+    "epsilons", "equal_generalized_variances", "explain", "formulas", "generalized_variance",
+    "hotelling", "hotelling_lawley_trace", "independence", "jennrich", "linear_model",
+    "load_dataset", "log_generalized_variance", "lrt", "manova", "mauchly", "near_exact",
     "nonnull_distribution", "normality", "null_distribution", "pillai_trace", "plots", "power",
     "propriety", "read_table", "roy_root", "sample_size", "simulate_null", "sphericity",
     "vector_variance", "wilks_lambda",

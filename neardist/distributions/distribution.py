@@ -11,14 +11,24 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from neardist import _limits
-from neardist._checks import generator, positive_fraction, real_array, unwrapped, whole_number
+from neardist._checks import (
+    fraction,
+    generator,
+    positive_fraction,
+    real_array,
+    unwrapped,
+    whole_number,
+)
 from neardist._precision import elementwise, to_digits
 from neardist._progress import may_be_long
 from neardist._records import Immutable
+from neardist._text import listing
 from neardist._types import Array, Exact, Points, Precise, Real, Seed, Values
 from neardist.errors import AccuracyError, InputError
 from neardist.inversion.change_of_variable import ChangeOfVariable, Multiple, NegativeExponential
+from neardist.inversion.combination import Location
 from neardist.inversion.kernel import Kernel, Kind
+from neardist.inversion.line.sums import kernel_of_sum
 
 
 class _Pointwise(Protocol):
@@ -42,12 +52,15 @@ def _pointwise(method: Callable[..., object]) -> _Pointwise:
 
 
 class Distribution(Immutable, ABC):
-    """A continuous law on the positive numbers, with the methods of a frozen SciPy law.
+    """A continuous law, with the methods of a frozen SciPy law.
 
     The methods broadcast over arrays and return floats with a small *relative* error in both
     tails. With ``dps=`` they return ``mpmath.mpf`` numbers right to that many digits; arguments may
     then be strings or fractions too, and a float counts with its exact binary value. A value that
     cannot be reached raises `AccuracyError`. Distributions are immutable and pickle.
+
+    ``a + b`` and ``a - b`` are the laws of a sum and a difference of *independent* variables, so
+    ``a + a`` is not ``2 * a``. A number shifts a law, and ``-a`` mirrors it.
     """
 
     @_pointwise
@@ -141,7 +154,7 @@ class Distribution(Immutable, ABC):
         return elementwise(lambda ctx, t, _: self._kernel.cf_or_limit(ctx, t), "t", t, dps)
 
     def scaled(self, factor: Exact) -> "Distribution":
-        """The law of ``factor * X``, for a positive factor. ``*`` and ``/`` do the same."""
+        """The law of ``factor * X``, for a positive factor. ``*`` and ``/`` take either sign."""
         return Scaled(self, positive_fraction("factor", factor))
 
     def exp_negative(self) -> "Distribution":
@@ -149,12 +162,47 @@ class Distribution(Immutable, ABC):
         return ExpNegative(self)
 
     def __mul__(self, factor: Exact) -> "Distribution":
+        if (number := fraction("factor", factor)) < 0:
+            return -self.scaled(-number)
         return self.scaled(factor)
 
     __rmul__ = __mul__
 
     def __truediv__(self, divisor: Exact) -> "Distribution":
+        if (number := fraction("divisor", divisor)) < 0:
+            return -self / -number
         return self.scaled(1 / positive_fraction("divisor", divisor))
+
+    def __add__(self, other: "Distribution | Exact") -> "Distribution":
+        terms, shift = _as_sum(self)
+        if not isinstance(other, Distribution):
+            number = fraction("what is added to a law, unless it is a law of neardist", other)
+            return Sum(terms, shift + Location(number)) if number else self
+        for law in (self, other):
+            if not all(kernel_of(term).combinations() for _, term in _as_sum(law)[0]):
+                raise InputError(
+                    f"{law!r} cannot be added to another law: that needs a moment generating "
+                    "function made of Gamma factors. It can be shifted, scaled and negated."
+                )
+        more, further = _as_sum(other)
+        return Sum(terms + more, shift + further)
+
+    def __radd__(self, other: Exact) -> "Distribution":
+        return self + other
+
+    def __neg__(self) -> "Distribution":
+        return _multiple(self, Fraction(-1))
+
+    def __pos__(self) -> "Distribution":
+        return self
+
+    def __sub__(self, other: "Distribution | Exact") -> "Distribution":
+        if isinstance(other, Distribution):
+            return self + -other
+        return self + -fraction("what is taken from a law, unless it is a law of neardist", other)
+
+    def __rsub__(self, other: Exact) -> "Distribution":
+        return -self + other
 
     @abstractmethod
     def _make_kernel(self) -> Kernel:
@@ -225,7 +273,7 @@ class Scaled(Distribution):
 
 
 class ExpNegative(Distribution):
-    """The law of ``exp(-base)``, between 0 and 1."""
+    """The law of ``exp(-base)``: between 0 and 1, if the base is positive."""
 
     def __init__(self, base: Distribution) -> None:
         self._base = base
@@ -235,6 +283,45 @@ class ExpNegative(Distribution):
 
     def __repr__(self) -> str:
         return f"exp(-{self._base!r})"
+
+
+Terms = tuple[tuple[Fraction, Distribution], ...]
+
+
+class Sum(Distribution):
+    """The law of `shift` plus the sum of ``factor * X``, for independent X with the given laws."""
+
+    def __init__(self, terms: Terms, shift: Location) -> None:
+        if max(abs(shift.rational), *(max(abs(f), 1 / abs(f)) for f, _ in terms)) > 1e300:
+            raise InputError("A shift or a factor of a law is beyond double precision.")
+        self._terms, self._shift = terms, shift
+
+    def scaled(self, factor: Exact) -> Distribution:
+        return _multiple(self, positive_fraction("factor", factor))
+
+    def _make_kernel(self) -> Kernel:
+        return kernel_of_sum([(f, kernel_of(law)) for f, law in self._terms], self._shift)
+
+    def __repr__(self) -> str:
+        signs = {Fraction(1): "", Fraction(-1): "-"}
+        parts = [signs.get(f, f"{float(f):g} * ") + repr(law) for f, law in self._terms]
+        parts += [f"{float(times):g} log({base})" for base, times in self._shift.logs]
+        if self._shift.rational:
+            parts.append(f"{float(self._shift.rational):g}")
+        if len(parts) > 6:
+            return f"sum([{listing(parts)}])"
+        return f"({' + '.join(parts)})".replace("+ -", "- ")
+
+
+def _as_sum(law: Distribution) -> tuple[Terms, Location]:
+    if isinstance(law, Sum):
+        return law._terms, law._shift
+    return ((Fraction(1), law),), Location()
+
+
+def _multiple(law: Distribution, factor: Fraction) -> Distribution:
+    terms, shift = _as_sum(law)
+    return Sum(tuple((factor * own, term) for own, term in terms), shift * factor)
 
 
 def kernel_of(law: Distribution) -> Kernel:

@@ -11,6 +11,7 @@ from neardist.errors import InputError
 from neardist.inversion.enclosure import Interval, certified_sf
 from neardist.inversion.inverter import Inverter
 from neardist.inversion.kernel import Kernel
+from neardist.inversion.line.sums import combination_of, combined
 from neardist.inversion.mgf import Transform
 from neardist.inversion.saddle import Panels
 from neardist.moments.gamma_product import GammaProduct, literal, table_of
@@ -19,6 +20,8 @@ from .distribution import Distribution
 
 class ExactDistribution(Distribution):
     """The law of the variable whose moment generating function is `gamma_product`.
+
+    A balanced product has a law on the positive numbers; any other, one without a least value.
 
     Args:
         gamma_product: E exp(s X).
@@ -30,6 +33,9 @@ class ExactDistribution(Distribution):
         >>> chi2 = ExactDistribution(GammaProduct(powers=[("1/2", 2)]))  # 4 degrees of freedom
         >>> round(chi2.isf(0.05), 6)
         9.487729
+        >>> gumbel = ExactDistribution(GammaProduct([(1, 1, 1)]))  # M(s) = Gamma(1 - s)
+        >>> round(gumbel.logcdf(-3), 6)  # -exp(3)
+        -20.085537
     """
 
     def __init__(self, gamma_product: GammaProduct, *, scale: Exact | None = None) -> None:
@@ -49,7 +55,7 @@ class ExactDistribution(Distribution):
     @property
     def df(self) -> int | Fraction:
         """The degrees of freedom: the cdf starts like ``x^(df/2)``."""
-        return self._product.df
+        return checked_exact(self, "df").gamma_product.df
 
     @property
     def scale(self) -> Fraction:
@@ -58,8 +64,16 @@ class ExactDistribution(Distribution):
 
     def scaled(self, factor: Exact) -> "ExactDistribution":
         c = positive_fraction("factor", factor)
+        if not table_of(self._product).is_positive:  # its multiple has no `GammaProduct`
+            return cast(ExactDistribution, super().scaled(c))
         scaled = ExactDistribution(self._product.scaled(c), scale=self.scale * c)
         return with_limit(scaled, self._limit_rate and self._limit_rate / c)
+
+    def __add__(self, other: Distribution | Exact) -> Distribution:
+        if not isinstance(other, ExactDistribution):
+            return super().__add__(other)
+        rate = self._limit_rate if self._limit_rate == limit_rate(other) else None
+        return with_limit(ExactDistribution(self._product * other.gamma_product), rate)
 
     def certify(self, x: Exact, digits: int = 30) -> Interval:
         """An interval that provably contains ``sf(x)``, with a relative width below 10^-digits.
@@ -72,16 +86,21 @@ class ExactDistribution(Distribution):
             >>> wilks_lambda(3, 20, 4).sf("1.5", dps=40) in bounds
             True
         """
+        checked_exact(self, "certify")
         return certified_sf(self._product, self._panels, x, digits)
 
     def _make_kernel(self) -> Kernel:
-        return Inverter(Transform(self._product))
+        if table_of(self._product).is_positive:
+            return Inverter(Transform(self._product))
+        return combined([combination_of(self._product)])
 
     @property
     def _panels(self) -> Panels:
         return cast(Inverter, self._kernel).panels
 
     def __repr__(self) -> str:
+        if not table_of(self._product).is_positive:
+            return f"{type(self).__name__}({self._product!r})"
         return f"<{type(self).__name__}: df={literal(self.df)}, mean={self._panels.mean:.4g}>"
 
 
@@ -120,11 +139,17 @@ def limit_rate(dist: ExactDistribution) -> Fraction | None:
     return dist._limit_rate
 
 
-def checked_exact(dist: object) -> ExactDistribution:
+def checked_exact(dist: object, purpose: str = "This") -> ExactDistribution:
+    """An exact law on the positive numbers."""
     if not isinstance(dist, ExactDistribution):
         raise InputError(
             f"dist={dist!r} must be an exact distribution, such as null_distribution() or "
             "beta_product() gives."
+        )
+    if not table_of(dist.gamma_product).is_positive:
+        raise InputError(
+            f"{purpose} needs a law on the positive numbers, and {dist!r} has no least value. Its "
+            "own methods are exact, to any number of digits with dps=."
         )
     return dist
 

@@ -9,6 +9,7 @@ import numpy as np
 from neardist._precision import precise, working_precision
 from neardist._types import Array, Context, Precise
 from neardist.errors import AccuracyError
+from .combination import Combination, Location
 from .kernel import Decay, Kernel, Kind, Point
 
 Ops = Context  # NumPy or an mpmath context, so that one formula serves both
@@ -43,8 +44,8 @@ class ChangeOfVariable(Kernel):
         # Near an end of its support, the rounding of b is a large part of its distance from there.
         doubtful = np.isinf(b) if kind == "pdf" else np.zeros(len(x), dtype=bool)
         for end in self._base.support:
-            if 0 < end < math.inf:
-                doubtful |= np.abs(b - end) < _NEAR_THE_END * end
+            if math.isfinite(end):
+                doubtful |= np.abs(b - end) < _NEAR_THE_END * abs(end)
         for index in np.flatnonzero(doubtful):
             with working_precision(60) as ctx:
                 logs[index] = self.precise(ctx, kind, ctx.mpf(x[index]), 16, log=True)
@@ -84,7 +85,7 @@ class ChangeOfVariable(Kernel):
 
     def point(self, ctx: Context, x: Precise, digits: int) -> Point:
         b = self._to_base(ctx, x)
-        if b > self._base.precise_end(ctx) or ctx.isinf(b):
+        if b > self._base.precise_end(ctx) or b == ctx.inf:
             cdf, sf, pdf = ctx.one, ctx.zero, self._density_beyond(ctx)
         elif b < self._base.precise_start(ctx):
             cdf, sf, pdf = ctx.zero, ctx.one, ctx.zero
@@ -153,16 +154,21 @@ class Multiple(ChangeOfVariable):
     def variance(self, ctx: Context) -> Precise:
         return self._base.variance(ctx) * constant(ctx, self._factor**2)
 
+    def combinations(self) -> list[Combination] | None:
+        parts = self._base.combinations()
+        return parts and [part.mapped(self._factor, Location()) for part in parts]
+
 
 class NegativeExponential(ChangeOfVariable):
-    """The law of ``factor * exp(-B)``, between 0 and the factor."""
+    """The law of ``factor * exp(-B)``: between 0 and the factor, if B is positive."""
 
     _decreasing = True
     _LARGEST_T = 2000  # the power series of the cf needs 3 t terms and loses t / 2.3 digits
 
     def __init__(self, base: Kernel, factor: Fraction = Fraction(1)) -> None:
         self._base, self._factor = base, factor
-        low, high = (float(factor) * math.exp(-end) for end in base.support[::-1])
+        with np.errstate(over="ignore", under="ignore"):
+            low, high = (float(factor) * float(np.exp(-end)) for end in base.support[::-1])
         self.support = low, high
 
     def times(self, factor: Fraction) -> Kernel:
@@ -187,6 +193,11 @@ class NegativeExponential(ChangeOfVariable):
         grows = rate < 1 or (rate == 1 and order > 1)
         return ctx.sign(factor) * ctx.inf if grows else ctx.zero
 
+    def decay(self, ctx: Context) -> Decay:
+        raise AccuracyError(
+            "How the density of exp(-X) ends is not known, for X has no least value."
+        )
+
     def moment(self, ctx: Context, order: int) -> Precise:
         """E exp(-order B) is the characteristic function of B at t = i order."""
         if not order:
@@ -195,7 +206,12 @@ class NegativeExponential(ChangeOfVariable):
         return unscaled * precise(ctx, self._factor**order)
 
     def precise_cf(self, ctx: Context, t: Precise) -> Precise:
-        size = float(abs(t)) * float(self._factor)
+        if self.support[1] == math.inf:
+            raise AccuracyError(
+                "The characteristic function of exp(-X) is computed only where X has a least "
+                "value. Use that of X."
+            )
+        size = float(abs(t)) * self.support[1]
         if size > self._LARGEST_T:
             raise AccuracyError(
                 f"The characteristic function of exp(-X) was asked for at |t| = {size:g}, and is "

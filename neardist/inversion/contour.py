@@ -14,7 +14,7 @@ from neardist._types import Array
 from .saddle import Panels
 
 STEP = 0.07  # passes the check at the first try on nearly every contour
-_AGREEMENT = 2e-8  # between the two rules, relative to the size of the terms
+AGREEMENT = 2e-8  # between the two rules, relative to the size of the terms
 _NEGLIGIBLE = 1e-17  # the last term, relative to the same
 _CANCELLATION = 3000  # the most that the terms may exceed their sum, where they are least noisy
 _PROBES = (-0.5, 0.1, 0.5)  # where a panel is checked, in widths from its centre
@@ -30,7 +30,7 @@ class Contour:
         # Terms fall like a Gaussian at first, and in the end like exp(-s x).
         step, reach = STEP, math.acosh(10 + 72 / (saddle.bend * min(y / width, width * centre)))
         for _ in range(6):
-            shape, slope, parity = _nodes(saddle.bend, step, int(reach / step) + 2)
+            shape, slope, parity = nodes(saddle.bend, step, int(reach / step) + 2)
             self._steps = steps = width * shape
             constant, exponents, loss = panels.transform.along(self._c, y, steps)
             peak = float(exponents[0].real)
@@ -42,12 +42,12 @@ class Contour:
             sizes = moduli.sum(axis=2)
             if not (moduli[..., -1] < _NEGLIGIBLE * sizes).all():
                 reach += 0.7
-            elif not (np.abs(terms.real @ parity) < _AGREEMENT * sizes).all():
+            elif not (np.abs(terms.real @ parity) < AGREEMENT * sizes).all():
                 step /= 2
             else:
                 self._constant = constant + peak + math.log(width)
-                cancellation = max(100, _CANCELLATION / panels.transform.sharpness**0.5)
-                self._floors = [max(row) / cancellation for row in sizes.tolist()]
+                most = cancellation(panels.transform.sharpness)
+                self._floors = [max(row) / most for row in sizes.tolist()]
                 return
         self._steps, self._weights = np.zeros(1), np.zeros((2, 1))  # no value will pass
         self._constant, self._floors = 0, [1, 1]
@@ -60,8 +60,13 @@ class Contour:
         return self._constant - self._c * x, tail, density
 
 
+def cancellation(sharpness: float) -> float:
+    """The most that the terms may exceed their sum. Those of a sharp law are noisier."""
+    return max(100, _CANCELLATION / math.sqrt(sharpness))
+
+
 @lru_cache(maxsize=512)
-def _nodes(bend: float, step: float, count: int) -> tuple[Array, Array, Array]:
+def nodes(bend: float, step: float, count: int) -> tuple[Array, Array, Array]:
     """For u = 0, step, ...: the hyperbola, the rule's weights ds / (pi i), and (-1)^j."""
     u = step * np.arange(count)
     shape = 1j * np.sinh(u) + 2 * bend * np.sinh(u / 2) ** 2

@@ -1,18 +1,21 @@
 """`Inverter`: the kernel that inverts a moment generating function."""
 
 import math
-from collections.abc import Callable
+from abc import abstractmethod
+from fractions import Fraction
 from functools import cached_property
 
 import numpy as np
 from scipy import special
 
 from neardist._precision import precise, working_precision
+from neardist._progress import tracked
 from neardist._types import Array, Context, Precise
 from neardist.errors import AccuracyError
+from .combination import Combination
 from .contour import Contour
 from .interpolation import FEW, interpolated
-from .kernel import Decay, Kind, Point
+from .kernel import Decay, Kernel, Kind, Point
 from .mgf import Transform
 from .precise_contour import PreciseInverter
 from .quantiles import Searched
@@ -24,8 +27,71 @@ _LARGEST_TAIL = 0.995  # a larger tail has lost the digits of its complement
 _LOG_LARGEST_TAIL = math.log(_LARGEST_TAIL)
 
 
-class Inverter(Searched):
-    """Chooses the contour, and falls back on mpmath where double precision is in doubt."""
+class Integrated(Kernel):
+    """A kernel whose contour gives one tail and the density, and mpmath where that is in doubt."""
+
+    @abstractmethod
+    def _integrate(self, x: float) -> tuple[bool, float, float, float]:
+        """Which tail is x's own; a log scale; that tail and the density over its exponential."""
+
+    def _integrate_precisely(self, x: float) -> tuple[bool, float, float, float]:
+        """The same for the smaller tail, from which the other follows without loss."""
+        with working_precision(60) as ctx:
+            point = self.point(ctx, ctx.mpf(x), 16)
+            upper = bool(abs(point.sf) < abs(point.cdf))
+            tail = point.sf if upper else point.cdf
+            size = abs(tail)
+            return upper, float(ctx.log(size)), float(ctx.sign(tail)), float(point.pdf / size)
+
+    def log(self, kind: Kind, x: float) -> float:
+        upper, scale, tail, density = self._integrate(x)
+        if kind == "pdf" or upper == (kind == "sf"):
+            value = density if kind == "pdf" else tail
+            if value <= 0:
+                raise self.negative(kind, x)
+            result = scale + math.log(value)
+            if kind == "pdf" or result < _LOG_LARGEST_TAIL:
+                return result
+        else:
+            log_tail = scale + math.log(abs(tail))
+            if tail < 0 and log_tail > -37.5:  # a smaller excess over 1 is lost in rounding
+                raise self.negative(_TAIL[upper], x)
+            if log_tail < _LOG_LARGEST_TAIL:
+                return math.log1p(-math.exp(log_tail)) if tail > 0 else 0.0
+        with working_precision(60) as ctx:
+            return float(self.precise(ctx, kind, ctx.mpf(x), 16, log=True))
+
+    def _interpolated(
+        self, kind: Kind, x: Array, upper: bool, sharpness: float, sign: int = 1
+    ) -> Array:
+        """`log` at points of one sign on one side of the mean; NaN for those that are left."""
+        own = kind if kind == "pdf" else _TAIL[upper]
+
+        def log_or_nan(size: float) -> float:
+            try:
+                return self.log(own, sign * size)
+            except AccuracyError:  # perhaps at a point that nobody asked for
+                return math.nan
+
+        values = interpolated(log_or_nan, sign * x, 2e-13 + 3e-15 * math.sqrt(sharpness))
+        if own == kind:
+            return values
+        values[values > _LOG_LARGEST_TAIL] = np.nan
+        with np.errstate(under="ignore"):
+            others: Array = np.log1p(-np.exp(values))
+        return others
+
+    def _completed(self, kind: Kind, x: Array, logs: Array) -> Array:
+        left = np.isnan(logs)
+        logs[left] = [self.log(kind, point) for point in tracked(x[left].tolist(), "Values")]
+        return logs
+
+    def moment(self, ctx: Context, order: int) -> Precise:
+        return self.moments(ctx, order)[-1]
+
+
+class Inverter(Integrated, Searched):
+    """The kernel of a positive variable. It keeps a contour for each panel of x."""
 
     def __init__(self, transform: Transform) -> None:
         self.panels = Panels(transform)
@@ -36,10 +102,9 @@ class Inverter(Searched):
         return PreciseInverter(self.panels)
 
     def _integrate(self, x: float) -> tuple[bool, float, float, float]:
-        """Which tail is x's own; a log scale; that tail and the density over its exponential."""
         panels = self.panels
         if not panels.least <= x <= panels.most:
-            return self._extrapolate(x)
+            return self._extrapolate(x) if x else self._at_zero()
         index = math.floor(math.log(x / panels.mean) / panels.width)
         contour = self.contours.get(index)
         if contour is None:
@@ -51,15 +116,6 @@ class Inverter(Searched):
         if tail != tail or density != density:
             return self._integrate_precisely(x)
         return index >= 0, scale, tail, density
-
-    def _integrate_precisely(self, x: float) -> tuple[bool, float, float, float]:
-        """The same for the smaller tail, from which the other follows without loss."""
-        with working_precision(60) as ctx:
-            point = self.point(ctx, ctx.mpf(x), 16)
-            upper = bool(abs(point.sf) < abs(point.cdf))
-            tail = point.sf if upper else point.cdf
-            size = abs(tail)
-            return upper, float(ctx.log(size)), float(ctx.sign(tail)), float(point.pdf / size)
 
     @cached_property
     def _start(self) -> tuple[float, float, float]:
@@ -91,55 +147,20 @@ class Inverter(Searched):
             )
         return False, log_cdf - shrink / 2, sign * root, density / root
 
-    def log(self, kind: Kind, x: float) -> float:
-        if x == 0:
-            return self._log_density_at_zero()
-        upper, scale, tail, density = self._integrate(x)
-        if kind == "pdf" or upper == (kind == "sf"):
-            value = density if kind == "pdf" else tail
-            if value <= 0:
-                raise self.negative(kind, x)
-            result = scale + math.log(value)
-            if kind == "pdf" or result < _LOG_LARGEST_TAIL:
-                return result
-        else:
-            log_tail = scale + math.log(abs(tail))
-            if tail < 0 and log_tail > -37.5:  # a smaller excess over 1 is lost in rounding
-                raise self.negative(_TAIL[upper], x)
-            if log_tail < _LOG_LARGEST_TAIL:
-                return math.log1p(-math.exp(log_tail)) if tail > 0 else 0.0
-        with working_precision(60) as ctx:
-            return float(self.precise(ctx, kind, ctx.mpf(x), 16, log=True))
-
-    def _log_density_at_zero(self) -> float:
+    def _at_zero(self) -> tuple[bool, float, float, float]:
+        """Only the density is asked for there."""
         excess = self.panels.transform.half_df - 1
-        return -math.inf * excess if excess else self.log("pdf", self.panels.least)
+        if excess:
+            return False, -math.inf * excess, 1, 1
+        return self._integrate(self.panels.least)
 
     def logs(self, kind: Kind, x: Array) -> Array:
         logs = np.full(len(x), np.nan)
         if len(x) > FEW:
-            tolerance = 2e-13 + 3e-15 * math.sqrt(self.panels.transform.sharpness)
-            is_upper = x >= self.panels.mean
+            is_upper, sharpness = x >= self.panels.mean, self.panels.transform.sharpness
             for upper, chosen in ((False, ~is_upper & (x > 0)), (True, is_upper)):
-                own = kind if kind == "pdf" else _TAIL[upper]
-                values = interpolated(self._log_or_nan(own), x[chosen], tolerance)
-                if own != kind:
-                    values[values > _LOG_LARGEST_TAIL] = np.nan
-                    with np.errstate(under="ignore"):
-                        values = np.log1p(-np.exp(values))
-                logs[chosen] = values
-        left = np.isnan(logs)
-        logs[left] = [self.log(kind, point) for point in x[left].tolist()]
-        return logs
-
-    def _log_or_nan(self, kind: Kind) -> Callable[[float], float]:
-        def function(x: float) -> float:
-            try:
-                return self.log(kind, x)
-            except AccuracyError:  # perhaps at a point that nobody asked for
-                return math.nan
-
-        return function
+                logs[chosen] = self._interpolated(kind, x[chosen], upper, sharpness)
+        return self._completed(kind, x, logs)
 
     def first_guess(self, log_q: float, upper: bool) -> float:
         panels = self.panels
@@ -170,20 +191,26 @@ class Inverter(Searched):
         return Point(cdf, 1 - cdf, pdf * (x / edge) ** (nu - 1) if x or nu >= 1 else ctx.inf)
 
     def decay(self, ctx: Context) -> Decay:
-        """Near its first pole, M(s) is ``factor Gamma(order) (rate - s)^-order``."""
-        transform = self.panels.transform
-        rate, order = transform.exact_pole, transform.exact_pole_order
-        digits = ctx.dps + 100  # for the next pole, which may lie very near
-        with ctx.workdps(2 * digits):
-            gap, power = precise(ctx, rate) / 10**digits, precise(ctx, order)
-            value = transform.precise(ctx, precise(ctx, rate) - gap)
-            return Decay(rate, order, ctx.re(value) * gap**power / ctx.gamma(power))
+        return decay_of(ctx, self.panels.transform)
 
-    def moment(self, ctx: Context, order: int) -> Precise:
-        return self.panels.transform.moments(ctx, order)[-1]
+    def moments(self, ctx: Context, count: int) -> list[Precise]:
+        return self.panels.transform.moments(ctx, count)
 
     def cf(self, t: Array) -> Array:
         return self.panels.transform.cf(t)
 
     def precise_cf(self, ctx: Context, t: Precise) -> Precise:
-        return self.panels.transform.precise(ctx, ctx.j * t)
+        return self.panels.transform.precise_cf(ctx, t)
+
+    def combinations(self) -> list[Combination]:
+        return [Combination(((Fraction(1), self.panels.transform),))]
+
+
+def decay_of(ctx: Context, transform: Transform) -> Decay:
+    """Near its first pole, M(s) is ``factor Gamma(order) (rate - s)^-order``."""
+    rate, order = transform.exact_pole, transform.exact_pole_order
+    digits = ctx.dps + 100  # for the next pole, which may lie very near
+    with ctx.workdps(2 * digits):
+        gap, power = precise(ctx, rate) / 10**digits, precise(ctx, order)
+        value = transform.precise(ctx, precise(ctx, rate) - gap)
+        return Decay(rate, order, ctx.re(value) * gap**power / ctx.gamma(power))

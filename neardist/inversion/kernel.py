@@ -11,6 +11,7 @@ import numpy as np
 from neardist._precision import precise, working_precision
 from neardist._types import Array, Context, Precise
 from neardist.errors import AccuracyError, InputError
+from .combination import Combination
 
 Kind = Literal["cdf", "sf", "pdf"]
 
@@ -34,11 +35,19 @@ class Decay(NamedTuple):
     factor: Precise
 
 
+def _negative(kind: Kind, x: float) -> AccuracyError:
+    return AccuracyError(
+        f"A {kind} came out negative. An approximation with negative weights is meaningless so "
+        "far out; use the exact distribution."
+    )
+
+
 class Kernel(ABC):
-    """The numbers of a continuous law on the positive axis, for arguments that are checked."""
+    """The numbers of a continuous law, for arguments that are checked."""
 
     support: tuple[float, float] = (0.0, math.inf)
-    negative: Callable[[Kind, float], AccuracyError]  # for a value below zero; the law words it
+    # The error for a value below zero. A law words that of its own kernel.
+    negative: Callable[[Kind, float], AccuracyError] = staticmethod(_negative)
 
     # What a law supplies. Here x lies inside the support, or for the density at a finite end of it.
 
@@ -77,6 +86,14 @@ class Kernel(ABC):
     def precise_cf(self, ctx: Context, t: Precise) -> Precise:
         """The characteristic function at finite t with Im t >= 0, to as many digits."""
 
+    def moments(self, ctx: Context, count: int) -> list[Precise]:
+        """The moments of order 0 to `count`."""
+        return [self.moment(ctx, order) for order in range(count + 1)]
+
+    def combinations(self) -> list[Combination] | None:
+        """The law as a mixture of sums with known transforms, if it is one: it can be added."""
+        return None
+
     def cf(self, t: Array) -> Array:
         """The characteristic function on an array of real t."""
         with working_precision(20) as ctx:
@@ -96,18 +113,19 @@ class Kernel(ABC):
         return Decay(Fraction(0), Fraction(1), ctx.one)
 
     def first_guess(self, log_q: float, upper: bool) -> float:
-        """A positive number near the quantile."""
+        """A number of the support near the quantile."""
         return self.quantile(log_q, upper)
 
     # The edges, once for all laws.
 
     def logs_anywhere(self, kind: Kind, x: Array) -> Array:
         """`logs` on an array of any shape, whose points may lie outside the support."""
-        end, (below, above) = self.support[1], _OUTSIDE[kind]
-        logs = np.where(x <= 0, below, np.where(x >= end, above, np.nan))
-        inside = (x > 0) & (x < end)
+        # A start above 0 is rounded, so the law's own `logs` says what lies below it.
+        start, end, (below, above) = min(0, self.support[0]), self.support[1], _OUTSIDE[kind]
+        logs = np.where(x <= start, below, np.where(x >= end, above, np.nan))
+        inside = (x > start) & (x < end)
         if kind == "pdf":
-            inside |= (x == 0) | ((x == end) & (end < math.inf))
+            inside |= ((x == start) | (x == end)) & np.isfinite(x)
         logs[inside] = self.logs(kind, x[inside])
         return logs
 
@@ -115,14 +133,19 @@ class Kernel(ABC):
         """A tail or the density, or its log, at any x."""
         if ctx.isnan(x):
             return x
-        end = self.precise_end(ctx)
-        if not (0 < x < end or (kind == "pdf" and x in (0, end) and ctx.isfinite(x))):
-            outside = ctx.mpf(_OUTSIDE[kind][x > 0])
+        start, end = self.precise_start(ctx) if self.support[0] < 0 else 0, self.precise_end(ctx)
+        if not (start < x < end or (kind == "pdf" and x in (start, end) and ctx.isfinite(x))):
+            outside = ctx.mpf(_OUTSIDE[kind][x > start])
             return outside if log else ctx.exp(outside)
         point = self.point(ctx, x, digits)
         value = getattr(point, kind)
         if value < 0:
             raise self.negative(kind, float(x))
+        if start < 0 < value and not log and -ctx.mag(value) > 10 ** (ctx.dps - digits - 5):
+            raise AccuracyError(
+                f"The {kind} at x = {ctx.nstr(x)} is about exp({ctx.nstr(ctx.log(value))}), so the "
+                f"rounding of x would decide its digits. Use log{kind}."
+            )
         if kind == "pdf" or value < 0.5:
             return ctx.log(value) if log else value
         other = point.sf if kind == "cdf" else point.cdf

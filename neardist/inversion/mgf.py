@@ -11,6 +11,7 @@ from neardist._precision import precise, working_precision
 from neardist._types import Array, Context, Precise
 from neardist.errors import InputError
 from neardist.moments.balls import restored
+from neardist.moments.double import DoubleMGF
 from neardist.moments.gamma_product import GammaProduct, table_of
 from neardist.moments.precise import raw_moments
 
@@ -24,17 +25,23 @@ class Transform:
         half_df: M(s) falls like ``|s|^-half_df``, so the cdf starts like ``x^half_df``.
         sharpness: No part of the law is narrower than a Gamma law of this shape.
         least_scale: Far below this x, the cdf is a pure power.
+        imbalance: 0, as long as the variable is positive.
     """
+
+    imbalance = 0.0
 
     def __init__(self, product: GammaProduct) -> None:
         self._table = table_of(product)
-        self._double = double = self._table.double
-        if not (double.half_df > 0 and double.pole_order > 0):
+        self._adopt(self._table.double)
+        if not (self.half_df > 0 and self.pole_order > 0):
             raise InputError(
                 f"{product!r} belongs to no distribution: its degrees of freedom "
-                f"({2 * double.half_df:g}) and the order of its first pole "
-                f"({double.pole_order:g}) must both be positive."
+                f"({2 * self.half_df:g}) and the order of its first pole "
+                f"({self.pole_order:g}) must both be positive."
             )
+
+    def _adopt(self, double: DoubleMGF) -> None:
+        self._double = double
         self.exact_pole: Fraction = double.exact_pole
         self.pole, self.pole_order = double.pole, double.pole_order
         self.half_df, self.least_scale = double.half_df, double.least_scale
@@ -67,6 +74,12 @@ class Transform:
     def precise(self, ctx: Context, s: Precise) -> Precise:
         """M(s), to the context's precision."""
         return self._table.precise.value(ctx, s)
+
+    def precise_cf(self, ctx: Context, t: Precise) -> Precise:
+        """M(i t) for complex t: infinite from the first pole on."""
+        if -ctx.im(t) * self.exact_pole.denominator >= self.exact_pole.numerator:
+            return ctx.inf
+        return self.precise(ctx, ctx.j * t)
 
     def quick(self, fast: Context, s: Precise) -> Precise:
         """`precise` in a context of `quickest`. A subclass's own is given mpmath numbers."""

@@ -6,6 +6,7 @@ from abc import abstractmethod
 
 import numpy as np
 
+from neardist._progress import tracked
 from neardist._types import Array, Context, Precise
 from neardist.errors import AccuracyError
 from .interpolation import FEW, interpolated
@@ -14,7 +15,7 @@ from .kernel import Kernel
 _SMALLEST = sys.float_info.min
 # A quantile's relative error is that of the tail's log, some 1e-15 of it, over the elasticity.
 # Below this elasticity per unit of that log, it would pass 1e-11.
-_FLAT = 5e-4
+FLAT = 5e-4
 _MOST_SPARE = 400  # digits spent on a flat cdf
 
 
@@ -31,7 +32,7 @@ class Searched(Kernel):
 
     def quantile(self, log_q: float, upper: bool) -> float:
         x, elasticity = self._search(log_q, upper)
-        return math.nan if elasticity < _FLAT * -log_q and x >= _SMALLEST else x
+        return math.nan if elasticity < FLAT * -log_q and x >= _SMALLEST else x
 
     def _search(self, log_q: float, upper: bool) -> tuple[float, float]:
         """The quantile, and the elasticity there.
@@ -50,7 +51,7 @@ class Searched(Kernel):
                 low = x
             else:
                 high = x
-            if abs(excess) < 1e-14 * -log_q and elasticity < _FLAT * -log_q:
+            if abs(excess) < 1e-14 * -log_q and elasticity < FLAT * -log_q:
                 return x, elasticity
             step = excess / elasticity if elasticity > 0 else math.nan
             new = x * (1 + step) if upper else x * math.exp(min(-step, 700))
@@ -89,21 +90,13 @@ class Searched(Kernel):
             return np.array([self.quantile(level, upper) for level in log_q.tolist()])
         _, steepness = self._search(float(log_q.max()), upper)
         tolerance = 1e-10 / max(1, steepness if steepness < math.inf else 1)
-        x = np.exp(interpolated(log_quantile, -log_q, tolerance))
-        left = np.isnan(x)
-        rough = x[~left]
-        log_tail = self.logs("sf" if upper else "cdf", rough)
-        step = (log_tail - log_q[~left]) * np.exp(log_tail - self.logs("pdf", rough))
-        x[~left] = rough + step if upper else rough - step
-        x[left] = [self.quantile(level, upper) for level in log_q[left].tolist()]
-        return x
+        return polished(self, np.exp(interpolated(log_quantile, -log_q, tolerance)), log_q, upper)
 
     def precise_quantile(self, ctx: Context, q: Precise, upper: bool, digits: int) -> Precise:
         """The same search in log x, with as many more digits as the cdf is flat."""
         x = ctx.mpf(max(self._search(float(ctx.log(q)), upper)[0], _SMALLEST))
         low, high, spare, last = ctx.zero, ctx.inf, 3, ctx.inf
-        # A q that fills the precision was rounded to it, and has only so many digits to spare.
-        most = ctx.dps - digits - 3 if q.bc > ctx.prec - 40 else _MOST_SPARE
+        most = most_spare(ctx, q, digits)
         for _ in range(200):
             with ctx.extradps(spare):
                 point = self.point(ctx, x, digits + spare)
@@ -126,10 +119,31 @@ class Searched(Kernel):
                 x, last = x * ctx.exp(step), abs(step)
                 if not low < x < high:
                     x = ctx.sqrt(low * high)
-        raise AccuracyError(
-            f"The cdf is so flat at the probability {ctx.nstr(q)} that {digits} digits of its "
-            "quantile cannot be found. Try a smaller dps, or a probability a little to either side."
-        )
+        raise too_flat(ctx, q, digits)
+
+
+def polished(kernel: Kernel, x: Array, log_q: Array, upper: bool) -> Array:
+    """Rough quantiles after one Newton step; those that are NaN are searched one by one."""
+    left = np.isnan(x)
+    rough = x[~left]
+    log_tail = kernel.logs("sf" if upper else "cdf", rough)
+    step = (log_tail - log_q[~left]) * np.exp(log_tail - kernel.logs("pdf", rough))
+    x[~left] = rough + step if upper else rough - step
+    levels = tracked(log_q[left].tolist(), "Quantiles")
+    x[left] = [kernel.quantile(level, upper) for level in levels]
+    return x
+
+
+def most_spare(ctx: Context, q: Precise, digits: int) -> int:
+    """A q that fills the precision was rounded to it, and has only so many digits to spare."""
+    return int(ctx.dps) - digits - 3 if q.bc > ctx.prec - 40 else _MOST_SPARE
+
+
+def too_flat(ctx: Context, q: Precise, digits: int) -> AccuracyError:
+    return AccuracyError(
+        f"The cdf is so flat at the probability {ctx.nstr(q)} that {digits} digits of its "
+        "quantile cannot be found. Try a smaller dps, or a probability a little to either side."
+    )
 
 
 def _step_of_cdf(log_sf: float, log_q: float, elasticity: float) -> float:

@@ -87,10 +87,7 @@ class Panels:
             u -= max(-4.0, min(4.0, excess / rise))
             if not low < u < high:
                 u = (low + high) / 2
-        raise AccuracyError(
-            f"No saddle point was found for x = {x:.6g}. Check that these moments belong to a "
-            "distribution: a quotient of two GammaProducts need not."
-        )
+        raise no_saddle(x)
 
     def _first_guess(self, x: float, upper: bool) -> float:
         """The saddle of the Gamma law: x s^2 - (x rate - shape - 1) s - rate = 0."""
@@ -102,3 +99,10 @@ class Panels:
         pole = self.transform.pole
         y = max(pole - size, min(self.transform.pole_order / x, pole / 2))
         return math.log(min(size, pole) / y)
+
+
+def no_saddle(x: float) -> AccuracyError:
+    return AccuracyError(
+        f"No saddle point was found for x = {x:.6g}. Check that these moments belong to a "
+        "distribution: a quotient of two GammaProducts need not."
+    )

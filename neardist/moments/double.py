@@ -32,7 +32,7 @@ from . import stirling
 
 _BLOCK = 2**14  # sites times points per pass: bounds the memory, and fits the processor's cache
 _MANY = 40  # copies of one factor, whose rounding errors all add up
-_RANGE = 1e80  # of a site or a scale, so that squares stay finite along every contour
+RANGE = 1e80  # of a site or a scale, so that squares stay finite along every contour
 
 _Site = tuple[int, int, int, int, int]  # rho as a numerator and a denominator; alpha, beta; k
 
@@ -95,7 +95,7 @@ class DoubleMGF:
         self._gaps, self._sites, self._kb = gaps[1:], self.pole + self._offsets, self._k * self._b
         scales = [row[-1] for row in rows]
         self.least_scale = min(c / m, *scales)
-        if not (1 / _RANGE < self.pole and 1 / _RANGE < self.least_scale <= max(scales) < _RANGE):
+        if not (1 / RANGE < self.pole and 1 / RANGE < self.least_scale <= max(scales) < RANGE):
             raise OverflowError
 
     def slope(self, y: float) -> tuple[float, float]:
@@ -114,18 +114,27 @@ class DoubleMGF:
     def along(self, c: float, y: float, steps: Array) -> tuple[float, Array]:
         """A constant and an array whose sum is K(c + steps), for the real point c = pole - y.
 
-        The array is the formula above with its origin moved to c, so it stays small.
+        The array is the formula above with its origin moved to c, so it stays small. The last
+        step must be about the longest.
         """
         ys = self._offsets + y
         constant, drift = self._stirling_part(c, ys, rightwards=c > 0)
         shares = np.concatenate([self._gaps / ys[1:], [1.0]])
         weights = np.array([self._a_sums_at_pole + self._b_sums * y, self._b_sums], dtype=complex)
-        log1p = _log1p if abs(steps[-1]) < 1000 * y else special.log1p
-        pieces = []
+        is_near, pieces = abs(steps[-1]) < 1000 * y, []
         for t in self._blocks(steps):
             moved = ys - t[:, None]
-            by_a, by_b = weights @ log1p(t[:, None] * shares / moved).T
-            pieces.append(t * (drift + by_b) - by_a + self._remainders(moved))
+            changes = t[:, None] * shares / moved
+            if is_near:
+                by_a, by_b = weights @ _log1p(changes).T
+                main = t * (drift + by_b) - by_a
+            else:  # there 1 + change nears 0, and l(c) + (l(s) - l(c)) would cancel
+                ratios = ys / moved
+                ratios[:, :-1] /= ratios[:, 1:].copy()
+                logs = np.where(np.abs(ratios) < 0.5, np.log(ratios), special.log1p(changes))
+                main = t * (special.log1p(self._gaps / moved[:, :-1]) @ self._b_sums[:-1])
+                main -= logs @ weights[0]
+            pieces.append(main + self._remainders(moved))
         return float(constant), np.concatenate(pieces)
 
     def cf(self, t: Array) -> Array:

@@ -32,7 +32,7 @@ _MOST = 10**18  # the largest power of a factor
 
 
 class GammaFactor(NamedTuple):
-    """``(Gamma(a - b s) b^(b s) / Gamma(a))^k``."""
+    """``(Gamma(a - b s) |b|^(b s) / Gamma(a))^k``."""
 
     a: Fraction
     b: Fraction
@@ -42,15 +42,18 @@ class GammaFactor(NamedTuple):
 class GammaProduct:
     """M(s) = E exp(s T), as a product of Gamma factors and power factors.
 
-        M(s) = prod (Gamma(a - b s) b^(b s) / Gamma(a))^k
+        M(s) = prod (Gamma(a - b s) |b|^(b s) / Gamma(a))^k
              * prod (1 - s/rate)^-shape ((rate - s)/e)^(slope s)
 
-    The constants ``b^(b s)`` put the least value of T at 0, as it is for -2 log LR. A product is
-    immutable and its parameters are exact fractions. ``*`` adds independent variables, ``/``
-    takes one out, ``**`` adds copies; equal factors cancel.
+    The factor ``(a, b, 1)`` belongs to ``-b log(G / |b|)``, where G is a Gamma(a) variable. A
+    product is *balanced* if its b are positive and the sum of k b equals that of the slopes. The
+    constants ``|b|^(b s)`` then put the least value of T at 0, as it is for -2 log LR.
+
+    A product is immutable and its parameters are exact fractions. ``*`` adds independent
+    variables, ``/`` takes one out, ``**`` adds copies; equal factors cancel.
 
     Args:
-        gammas: Triples ``(a, b, k)`` with a > 0, b > 0 and k a whole number of either sign.
+        gammas: Triples ``(a, b, k)`` with a > 0, b not 0, and k a whole number of either sign.
         powers: Pairs ``(rate, shape)`` or triples ``(rate, shape, slope)`` with rate > 0.
 
     Examples:
@@ -94,7 +97,7 @@ class GammaProduct:
 
     @property
     def df(self) -> int | Fraction:
-        """Degrees of freedom: M(s) falls like ``|s|^(-df/2)``, as for a chi-square variable."""
+        """Degrees of freedom: a balanced M(s) falls like ``|s|^(-df/2)``, as for a chi-square."""
         return self._table.df
 
     def __mul__(self, other: "GammaProduct") -> "GammaProduct":
@@ -109,24 +112,38 @@ class GammaProduct:
         return product_of(self._table ** whole_number("the exponent", copies, -_MOST, _MOST))
 
     def scaled(self, factor: Exact) -> "GammaProduct":
-        """The product of ``factor * T``, for a positive factor."""
+        """The product of ``factor * T``, for a positive factor.
+
+        If the sum of k b exceeds that of the slopes by d, it is that of ``factor * (T + d
+        log(factor))``, because of the constants. A distribution's own `scaled` has no such shift.
+        """
         return product_of(self._table.scaled(positive_fraction("factor", factor)))
 
     def mgf(self, s: Points, *, dps: int | None = None) -> Values | Precise:
-        """E exp(s T) at real s left of the first pole. With T = -2 log LR, E LR^h is M(-h/2)."""
+        """E exp(s T) at real s between the first poles. With T = -2 log LR, E LR^h is M(-h/2)."""
         values = elementwise(self._mgf, "s", s, 17 if dps is None else dps)
         return values if dps is not None else unwrapped(np.asarray(values, dtype=float))
 
     def _mgf(self, ctx: Context, s: Precise, digits: int) -> Precise:
-        pole = self._table.double.exact_pole
-        if not -ctx.inf < s * pole.denominator < pole.numerator:
-            raise InputError(f"s={ctx.nstr(s)} must be finite and below the first pole, {pole}.")
+        if not ctx.isfinite(s):
+            raise InputError(f"s={ctx.nstr(s)} must be finite, and short of the first pole.")
+        for pole in self._first_poles:
+            if s * pole.denominator / pole.numerator >= 1:
+                side = "below the first pole" if pole > 0 else "above the first pole left of 0"
+                raise InputError(f"s={ctx.nstr(s)} must be {side}, {pole}.")
         return self._table.precise.value(ctx, s)
+
+    @cached_property
+    def _first_poles(self) -> list[Fraction]:
+        right, left = (side.sites for side in self._table.sides)
+        return [sign * min(sites) for sign, sites in ((1, right), (-1, left)) if sites]
 
     def cf(self, t: Points, *, dps: int | None = None) -> complex | Array | Precise:
         """The characteristic function E exp(i t T)."""
-        if dps is None:
+        if dps is None and self._table.is_positive:
             return unwrapped(self._table.double.cf(real_array("t", t)))
+        if dps is None:
+            return unwrapped(np.asarray(self.cf(real_array("t", t), dps=17), dtype=complex))
         return elementwise(lambda ctx, t, _: self._table.precise.cf(ctx, t), "t", t, dps)
 
     def cumulant(self, order: int, *, dps: int | None = None) -> float | Precise:
@@ -146,8 +163,11 @@ class GammaProduct:
 
         from .symbolic import mgf_factors
 
-        runs = [(a, 0, 1, b, k) for a, b, k in self.gammas]
-        return sympy.Mul(*mgf_factors(runs, self.powers, s, self._table.common_scale))
+        s, unit = sympy.Symbol("s") if s is None else sympy.sympify(s), self._table.common_scale
+        right = [(a, 0, 1, b, k) for a, b, k in self.gammas if b > 0]
+        left = [(a, 0, 1, -b, k) for a, b, k in self.gammas if b < 0]
+        factors = mgf_factors(right, self.powers, s, unit) + mgf_factors(left, (), -s, unit)
+        return sympy.Mul(*factors)
 
     def _repr_latex_(self) -> str | None:
         if len(self._table.gammas) > 40:
@@ -184,7 +204,10 @@ class GammaProduct:
 
 def _gamma(a: object, b: object, k: object) -> GammaFactor:
     power = whole_number("k", k, -_MOST, _MOST)
-    return GammaFactor(positive_fraction("a", a), positive_fraction("b", b), power)
+    factor = GammaFactor(positive_fraction("a", a), fraction("b", b), power)
+    if not factor.b:
+        raise InputError(f"b={b!r} must be positive or negative.")
+    return factor
 
 
 def _power(rate: object, shape: object, slope: object = 0) -> PowerFactor:

@@ -6,7 +6,7 @@ is met with guard digits.
 
 import itertools
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from fractions import Fraction
 from typing import NamedTuple
 
@@ -165,3 +165,32 @@ def raw_moments(cumulants: Sequence[Precise]) -> list[Precise]:
     for n in range(len(cumulants)):
         moments.append(sum(math.comb(n, j) * cumulants[j] * moments[n - j] for j in range(n + 1)))
     return moments
+
+
+def moments_of_sum(
+    ctx: Context, terms: Sequence[tuple[Fraction, Callable[[int], list[Precise]]]], count: int
+) -> list[Precise]:
+    """The moments up to `count` of a sum of ``factor * X``, given what lists those of each X.
+
+    Terms of both signs cancel, by the ratio of the means to the spread for each order. A moment
+    that is still lost with room for a ratio of 1e20 is 0, as the odd ones of a symmetric law are.
+    """
+    for spare in (10, 30 + 5 * count, 100 + 20 * count):
+        with ctx.extradps(spare):
+            totals = sizes = [ctx.one] + [ctx.zero] * count
+            for factor, moments in terms:
+                own = [m * precise(ctx, factor) ** n for n, m in enumerate(moments(count))]
+                totals = _convolved(ctx, totals, own)
+                sizes = _convolved(ctx, sizes, list(map(abs, own)))
+            pairs = zip(totals, sizes, strict=True)
+            sound = [abs(total) * 10**spare >= size for total, size in pairs]
+        if all(sound):
+            break
+    return [total if is_sound else ctx.zero for total, is_sound in zip(totals, sound, strict=True)]
+
+
+def _convolved(ctx: Context, first: list[Precise], second: list[Precise]) -> list[Precise]:
+    return [
+        ctx.fdot((math.comb(n, j) * first[j], second[n - j]) for j in range(n + 1))
+        for n in range(len(first))
+    ]

@@ -53,6 +53,35 @@ class FactorTable:
         """The greatest common divisor of the factors' b, or 1 if there are none."""
         return Fraction(math.gcd(*(b for _, b in self.gammas)) or self.unit, self.unit)
 
+    @property
+    def imbalance(self) -> Fraction:
+        """The sum of k b less that of the slopes."""
+        total = sum(k * b for (_, b), k in self.gammas.items())
+        slopes = [factor.slope for factor in self.powers]
+        return Fraction(total, self.unit) - sum(slopes)
+
+    @property
+    def is_positive(self) -> bool:
+        """Whether the variable has the least value 0: it is balanced, and has no lower pole."""
+        total = 0
+        for (_, b), k in self.gammas.items():
+            if b < 0:
+                return False
+            total += k * b
+        return total == self.unit * sum(factor.slope for factor in self.powers)
+
+    @property
+    def sites(self) -> list[Fraction]:
+        """Each factor's first singularity."""
+        return [Fraction(a, b) for a, b in self.gammas] + [factor.rate for factor in self.powers]
+
+    @property
+    def sides(self) -> tuple["FactorTable", "FactorTable"]:
+        """The tables of A and of B, whose b are positive, where the variable is A - B."""
+        right = {(a, b): k for (a, b), k in self.gammas.items() if b > 0}
+        left = {(a, -b): k for (a, b), k in self.gammas.items() if b < 0}
+        return FactorTable(self.unit, right, self.powers), FactorTable(self.unit, left)
+
     @cached_property
     def double(self) -> DoubleMGF:
         return DoubleMGF(self.unit, self.gammas, self.powers)

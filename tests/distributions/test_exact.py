@@ -127,7 +127,7 @@ def test_values_do_not_depend_on_earlier_calls():
 
 def test_a_contour_in_doubt_gives_way_to_mpmath(monkeypatch):
     expected = nd.wilks_lambda(3, 9, 3).sf(2.0)
-    monkeypatch.setattr(contour, "_AGREEMENT", 0)
+    monkeypatch.setattr(contour, "AGREEMENT", 0)
     law = nd.wilks_lambda(3, 9, 3)
     close(law.sf(2.0), expected, 1e-14)
     assert "precise_inverter" in vars(kernel_of(law))

@@ -108,7 +108,7 @@ def test_the_split_finds_the_exponentials():
         (lambda: nd.GammaProduct([(1, 1)]), "list of tuples"),
         (lambda: nd.GammaProduct([(math.nan, 1, 1)]), "finite"),
         (lambda: LOGBETA.mgf(2), "first pole"),
-        (lambda: nd.ExactDistribution(nd.GammaProduct([(1, 1, 1)])), "not balanced"),
+        (lambda: nd.ExactDistribution(nd.GammaProduct([(1, 1, -1)])), "outweigh"),
         (lambda: nd.ExactDistribution(LOGBETA**-1), "no distribution"),
         (lambda: nd.ExactDistribution(nd.GammaProduct()), "empty"),
     ],

@@ -1,0 +1,216 @@
+"""Exact inference on the generalized variance |Sigma| of normal data.
+
+With A the sums of squares on n degrees of freedom, ``log |A| - log |Sigma|`` has the law
+`log_generalized_variance(p, n)`, whatever Sigma is. So it is a pivot for log |Sigma|, and the
+difference of two independent ones is a pivot for the log of a ratio. All work is done in logs, from
+the diagonal of a triangular root: the determinant itself leaves the range of doubles easily.
+"""
+
+import math
+from dataclasses import dataclass
+from fractions import Fraction
+from typing import NamedTuple, Unpack
+
+import numpy as np
+
+from neardist._checks import one_of, positive_fraction, probability
+from neardist._linalg import diagonal, triangular_root
+from neardist._types import Columns, Exact, Groups, Json
+from neardist.data.intake import Data, summarize
+from neardist.data.rank import require_full_rank, require_variation
+from neardist.data.samples import Samples, require_groups, require_plain
+from neardist.data.scatter import Scatter
+from neardist.data.selection import LongLayout, choice_of, select
+from neardist.distributions.distribution import Distribution
+from neardist.distributions.generalized_variance import log_determinant_over
+from neardist.errors import InputError
+from neardist.inference.result import Result, from_log, provenance
+
+_ALTERNATIVES = ("two-sided", "less", "greater")
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class GeneralizedVarianceResult(Result):
+    """An estimate of |Sigma|, or of the ratio of two, with its exact interval and test.
+
+    The statistic is `log_estimate`. Without a hypothesis, the p-value is NaN.
+
+    Attributes:
+        quantity: What is estimated, in symbols.
+        log_estimate: The natural log of |S|, or of |S1| / |S2|, with the unbiased matrices S.
+        log_interval: The confidence interval for the log of the quantity.
+        confidence: Its level.
+        alternative: ``"two-sided"``, ``"less"`` or ``"greater"``.
+    """
+
+    quantity: str
+    log_estimate: float
+    log_interval: tuple[float, float]
+    confidence: float
+    alternative: str
+    _exported = (
+        "quantity", "estimate", "log_estimate", "interval", "log_interval", "confidence",
+        "alternative",
+    )  # fmt: skip
+
+    @property
+    def estimate(self) -> float:
+        """The exponential of `log_estimate`: 0 or infinite beyond the range of doubles."""
+        return _exp(self.log_estimate)
+
+    @property
+    def interval(self) -> tuple[float, float]:
+        """The same for `log_interval`."""
+        return _exp(self.log_interval[0]), _exp(self.log_interval[1])
+
+
+def generalized_variance(
+    data: Data,
+    confidence: float = 0.95,
+    *,
+    equals: Exact | None = None,
+    alternative: str = "two-sided",
+    groups: Groups = None,
+    columns: Columns = None,
+    nan_policy: str = "raise",
+    **long: Unpack[LongLayout],
+) -> GeneralizedVarianceResult:
+    """An exact confidence interval for the generalized variance |Sigma| of normal data.
+
+    The rows are independent. Groups, or the cells of a fitted model, are taken to share one
+    covariance matrix, which is pooled. The result has `estimate` and `interval`, and their logs
+    `log_estimate` and `log_interval`, which neither overflow nor underflow.
+
+    Args:
+        data: As for `lrt`, and so are `groups`, `columns`, `nan_policy` and the keywords for
+            `long` data.
+        confidence: The level of the interval, whose two tails are equal.
+        equals: A value of |Sigma| to test, such as ``2`` or ``"1e-500"``.
+        alternative: ``"less"`` or ``"greater"`` than that value makes the test and the interval
+            one-sided. The two-sided p-value is twice the smaller tail.
+
+    Examples:
+        >>> import neardist as nd
+        >>> result = generalized_variance(nd.load_dataset("iris"), groups="species")
+        >>> [f"{value:.2e}" for value in (result.estimate, *result.interval)]
+        ['4.74e-05', '3.21e-05', '8.15e-05']
+    """
+    name, level = "generalized_variance", _Level.checked(confidence, alternative)
+    value = None if equals is None else positive_fraction("equals", equals)
+    choice = choice_of(name, groups, columns, nan_policy, long, order_matters=False)
+    samples = summarize(select(data, choice._replace(by_cell=False)))
+    require_plain(name, samples)
+    pooled = len(samples.groups) > 1
+    log_estimate, error = _estimate(samples, samples.groups, " within the groups" if pooled else "")
+    fields = provenance(samples) | level.interval(log_estimate, error)
+    if pooled:
+        fields["notes"] += ("The groups are taken to share one covariance matrix.",)
+    if value is None:
+        fields |= from_log(math.nan) | {"hypothesis": "none"}
+    else:
+        excess = log_estimate - (math.log(value.numerator) - math.log(value.denominator))
+        fields |= level.test(excess, error) | {"hypothesis": f"|Sigma| = {equals}"}
+    return GeneralizedVarianceResult(name="Generalized variance", quantity="|Sigma|", **fields)
+
+
+def equal_generalized_variances(
+    data: Data,
+    *,
+    groups: Groups = None,
+    alternative: str = "two-sided",
+    confidence: float = 0.95,
+    columns: Columns = None,
+    nan_policy: str = "raise",
+    **long: Unpack[LongLayout],
+) -> GeneralizedVarianceResult:
+    """Test exactly that two independent normal groups have one generalized variance |Sigma|.
+
+    The statistic is ``log(|S1| / |S2|)``. The covariance matrices may differ in every other way.
+    For one variable this is the F test of two variances. The result also has the `estimate` and
+    the `interval` of the ratio, and their logs.
+
+    Args:
+        data: As for `lrt`, and so are `groups`, `columns`, `nan_policy` and the keywords for
+            `long` data.
+        alternative: ``"less"`` or ``"greater"`` if the first group's is said to be. The two-sided
+            p-value is twice the smaller tail.
+        confidence: The level of the interval.
+
+    Examples:
+        >>> import neardist as nd
+        >>> iris = nd.load_dataset("iris")
+        >>> result = equal_generalized_variances(iris[50:], groups="species")
+        >>> round(result.estimate, 4), round(result.pvalue, 5)
+        (0.1427, 0.00096)
+    """
+    name, level = "equal_generalized_variances", _Level.checked(confidence, alternative)
+    choice = choice_of(name, groups, columns, nan_policy, long, order_matters=False)
+    samples = summarize(select(data, choice))
+    require_groups(name, samples)
+    require_plain(name, samples)
+    if len(samples.groups) > 2:
+        raise InputError(
+            f"{name} compares two groups, and there are {len(samples.groups)}. Keep the rows of "
+            "two of them; box_m compares the whole covariance matrices of any number."
+        )
+    (first, first_error), (second, second_error) = (
+        _estimate(samples, (group,), f" in group {samples.group_name(g)}")
+        for g, group in enumerate(samples.groups)
+    )
+    log_ratio, error = first - second, first_error - second_error
+    fields = provenance(samples) | level.interval(log_ratio, error) | level.test(log_ratio, error)
+    return GeneralizedVarianceResult(
+        name="Test of equal generalized variances",
+        hypothesis="the two groups have equal generalized variances",
+        quantity=" / ".join(f"|Sigma {label}|" for label in samples.labels or (1, 2)),
+        **fields,
+    )
+
+
+def _estimate(
+    samples: Samples[Scatter], groups: tuple[Scatter, ...], place: str
+) -> tuple[float, Distribution]:
+    """log |S| for these groups pooled, and the law of its error, log |S| - log |Sigma|."""
+    p, df = samples.p, sum(group.nobs - 1 for group in groups)
+    if df < p:
+        raise InputError(
+            f"Too few observations{place}: {p} variables need {p} degrees of freedom, and there "
+            f"are {df}. {samples.doubts}".rstrip()
+        )
+    upper = triangular_root(np.concatenate([group.root for group in groups])) / math.sqrt(df)
+    noise = np.max([group.noise for group in groups], axis=0)
+    for check in (require_variation, require_full_rank):
+        check(upper, noise, samples.column_name, place)
+    log_determinant = 2 * math.fsum(np.log(diagonal(upper)))
+    return log_determinant, log_determinant_over(p, Fraction(df), Fraction(df))
+
+
+class _Level(NamedTuple):
+    """The confidence of an interval, and the side of a test."""
+
+    confidence: float
+    alternative: str
+
+    @classmethod
+    def checked(cls, confidence: object, alternative: object) -> "_Level":
+        side = one_of("alternative", alternative, _ALTERNATIVES)
+        return cls(probability("confidence", confidence), side)
+
+    def interval(self, log_estimate: float, error: Distribution) -> dict[str, Json]:
+        """The fields of the estimate. A large error means a small true value."""
+        tail = (1 - self.confidence) / (2 if self.alternative == "two-sided" else 1)
+        low = -math.inf if self.alternative == "less" else log_estimate - error.isf(tail)
+        high = math.inf if self.alternative == "greater" else log_estimate - error.ppf(tail)
+        fields = {"statistic": log_estimate, "df": None, "method": "exact"}
+        return fields | self._asdict() | {"log_estimate": log_estimate, "log_interval": (low, high)}
+
+    def test(self, excess: float, error: Distribution) -> dict[str, Json]:
+        """The fields of the p-value, for an estimate whose log exceeds the null's by so much."""
+        tails = {"less": error.logcdf(excess), "greater": error.logsf(excess)}
+        tails["two-sided"] = min(0.0, math.log(2) + min(tails.values()))
+        return from_log(tails[self.alternative])
+
+
+def _exp(log: float) -> float:
+    with np.errstate(over="ignore", under="ignore"):
+        return float(np.exp(log))

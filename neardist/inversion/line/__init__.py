@@ -1,0 +1,1 @@
+"""Laws on the whole line, and sums of independent variables."""

@@ -1,0 +1,90 @@
+"""`LineInverter`: the kernel of A - B, for independent variables with known transforms."""
+
+import math
+from fractions import Fraction
+from functools import partial
+
+import numpy as np
+
+from neardist._precision import precise
+from neardist._types import Array, Context, Precise
+from neardist.inversion.combination import Combination
+from neardist.inversion.interpolation import FEW
+from neardist.inversion.inverter import Integrated, decay_of
+from neardist.inversion.kernel import Decay, Kind, Point
+from neardist.inversion.mgf import Transform
+from neardist.inversion.precise_contour import Refined
+from neardist.moments.precise import moments_of_sum
+from .quantiles import LineSearched
+from .tail import Tail
+from .transforms import moment_lists
+
+_BEYOND_ALL = Fraction(10) ** 1000  # the rate of a tail that falls faster than any exponential
+
+
+class LineInverter(Integrated, LineSearched):
+    """A - B, where one of them may be missing if the other is not balanced."""
+
+    def __init__(self, a: Transform | None, b: Transform | None) -> None:
+        self._a, self._b = a, b
+        signed = ((Fraction(1), a), (Fraction(-1), b))
+        self._terms = tuple((sign, part) for sign, part in signed if part is not None)
+        self._upper, self._lower = Tail(a, b), Tail(b, a)
+        self._refined = Refined()
+        self._last = (math.nan, (True, 0.0, 0.0, 0.0))  # a search asks for a tail, then the density
+
+    def _integrate(self, x: float) -> tuple[bool, float, float, float]:
+        last, result = self._last
+        if x != last:
+            upper = x >= self._upper.mean
+            scale, tail, density = self._upper(x) if upper else self._lower(-x)
+            is_doubtful = math.isnan(tail) or math.isnan(density)
+            result = self._integrate_precisely(x) if is_doubtful else (upper, scale, tail, density)
+            self._last = x, result
+        return result
+
+    def logs(self, kind: Kind, x: Array) -> Array:
+        """Interpolation runs in log |x|, for the density may have a kink or a pole at 0."""
+        logs = np.full(len(x), np.nan)
+        if len(x) > FEW:
+            for upper in (False, True):
+                for sign in (-1, 1):
+                    chosen = ((x >= self._upper.mean) == upper) & (sign * x > 0)
+                    sharpness = self._upper.sharpness
+                    logs[chosen] = self._interpolated(kind, x[chosen], upper, sharpness, sign)
+        return self._completed(kind, x, logs)
+
+    def point(self, ctx: Context, x: Precise, digits: int) -> Point:
+        parts = [part for _, part in self._terms]
+        if x == 0 and not any(part.imbalance for part in parts):
+            # The cdf moves like |x|^nu from its value at 0, and the density like the derivative.
+            nu = sum((part.exact_half_df for part in parts), Fraction(0))
+            if nu <= 1:
+                beside = self._upper.least_scale * ctx.mpf(10) ** -math.ceil((digits + 10) / nu)
+                return self.point(ctx, beside, digits)._replace(pdf=ctx.inf)
+        upper = bool(x >= self._upper.mean)
+        tail, at = (self._upper, x) if upper else (self._lower, -x)
+        build = partial(tail.precise_contour, ctx, at)
+        point = self._refined.point(ctx, build, x, at, digits)
+        return point if upper else Point(point.sf, point.cdf, point.pdf)
+
+    def decay(self, ctx: Context) -> Decay:
+        if self._a is None:
+            return Decay(_BEYOND_ALL, Fraction(1), ctx.one)
+        rate, order, factor = decay_of(ctx, self._a)
+        if self._b is not None:
+            factor *= self._b.precise(ctx, -precise(ctx, rate))
+        return Decay(rate, order, factor)
+
+    def moments(self, ctx: Context, count: int) -> list[Precise]:
+        return moments_of_sum(ctx, moment_lists(ctx, self._terms), count)
+
+    def cf(self, t: Array) -> Array:
+        with np.errstate(under="ignore"):
+            return np.asarray(math.prod(part.cf(int(sign) * t) for sign, part in self._terms))
+
+    def precise_cf(self, ctx: Context, t: Precise) -> Precise:
+        return math.prod(part.precise_cf(ctx, int(sign) * t) for sign, part in self._terms)
+
+    def combinations(self) -> list[Combination]:
+        return [Combination(self._terms)]
