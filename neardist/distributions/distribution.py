@@ -1,6 +1,7 @@
 """`Distribution`: the methods that every law has, and the laws that they derive from it."""
 
 import math
+import reprlib
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from fractions import Fraction
@@ -176,7 +177,7 @@ class Distribution(Immutable, ABC):
     def __add__(self, other: "Distribution | Exact") -> "Distribution":
         terms, shift = _as_sum(self)
         if not isinstance(other, Distribution):
-            number = fraction("what is added to a law, unless it is a law of neardist", other)
+            number = _shift_by(other)
             return Sum(terms, shift + Location(number)) if number else self
         for law in (self, other):
             if not all(kernel_of(term).combinations() for _, term in _as_sum(law)[0]):
@@ -199,7 +200,7 @@ class Distribution(Immutable, ABC):
     def __sub__(self, other: "Distribution | Exact") -> "Distribution":
         if isinstance(other, Distribution):
             return self + -other
-        return self + -fraction("what is taken from a law, unless it is a law of neardist", other)
+        return self + -_shift_by(other)
 
     def __rsub__(self, other: Exact) -> "Distribution":
         return -self + other
@@ -311,6 +312,16 @@ class Sum(Distribution):
         if len(parts) > 6:
             return f"sum([{listing(parts)}])"
         return f"({' + '.join(parts)})".replace("+ -", "- ")
+
+
+def _shift_by(value: object) -> Fraction:
+    try:
+        return fraction("shift", value)
+    except InputError:
+        raise InputError(
+            f"{reprlib.repr(value)} cannot be added to a law or taken from it: only one finite "
+            "real number can, or another law of neardist."
+        ) from None
 
 
 def _as_sum(law: Distribution) -> tuple[Terms, Location]:

@@ -1,5 +1,6 @@
 """The exact distribution of a `GammaProduct`, and the classical products of Beta variables."""
 
+import math
 from collections.abc import Iterable
 from fractions import Fraction
 from typing import TYPE_CHECKING, cast
@@ -139,17 +140,17 @@ def limit_rate(dist: ExactDistribution) -> Fraction | None:
     return dist._limit_rate
 
 
-def checked_exact(dist: object, purpose: str = "This") -> ExactDistribution:
+def checked_exact(dist: object, purpose: str = "An approximation") -> ExactDistribution:
     """An exact law on the positive numbers."""
+    if isinstance(dist, Distribution) and dist.support()[0] == -math.inf:
+        raise InputError(
+            f"{purpose} needs a law on the positive numbers, and {dist!r} has no least value. Its "
+            "own methods are exact, to any number of digits with dps=."
+        )
     if not isinstance(dist, ExactDistribution):
         raise InputError(
             f"dist={dist!r} must be an exact distribution, such as null_distribution() or "
             "beta_product() gives."
-        )
-    if not table_of(dist.gamma_product).is_positive:
-        raise InputError(
-            f"{purpose} needs a law on the positive numbers, and {dist!r} has no least value. Its "
-            "own methods are exact, to any number of digits with dps=."
         )
     return dist
 

@@ -42,7 +42,11 @@ class Affine(ChangeOfVariable):
         return -ops.log(constant(ops, abs(self._factor)))
 
     def times(self, factor: Fraction) -> Kernel:
-        return Affine(self._base, self._factor * factor, self._shift * factor)
+        return self.mapped(factor, Location())
+
+    def mapped(self, factor: Fraction, shift: Location) -> Kernel:
+        """That of ``factor * X + shift``, in one step: two would round x in between."""
+        return Affine(self._base, self._factor * factor, self._shift * factor + shift)
 
     def logs_anywhere(self, kind: Kind, x: Array) -> Array:
         """The ends of the support are rounded, so the base says what lies inside."""
@@ -104,7 +108,9 @@ class Affine(ChangeOfVariable):
 
 def shifted(base: Kernel, factor: Fraction, shift: Location) -> Kernel:
     """The kernel of ``factor * B + shift``."""
-    return base if factor == 1 and shift == Location() else Affine(base, factor, shift)
+    if isinstance(base, Affine):
+        return base.mapped(factor, shift)
+    return Affine(base, factor, shift)
 
 
 def relative_quantile(

@@ -34,10 +34,17 @@ class Integrated(Kernel):
     def _integrate(self, x: float) -> tuple[bool, float, float, float]:
         """Which tail is x's own; a log scale; that tail and the density over its exponential."""
 
+    @abstractmethod
+    def _by_contour(self, ctx: Context, x: Precise, digits: int) -> Point:
+        """`point`, unless a subclass has another route."""
+
+    def point(self, ctx: Context, x: Precise, digits: int) -> Point:
+        return self._by_contour(ctx, x, digits)
+
     def _integrate_precisely(self, x: float) -> tuple[bool, float, float, float]:
         """The same for the smaller tail, from which the other follows without loss."""
         with working_precision(60) as ctx:
-            point = self.point(ctx, ctx.mpf(x), 16)
+            point = self._by_contour(ctx, ctx.mpf(x), 16)
             upper = bool(abs(point.sf) < abs(point.cdf))
             tail = point.sf if upper else point.cdf
             size = abs(tail)
@@ -180,7 +187,7 @@ class Inverter(Integrated, Searched):
             return -math.inf, 0
         return log_tail, x * density / abs(tail) * math.exp(min(log_own - log_tail, 700))
 
-    def point(self, ctx: Context, x: Precise, digits: int) -> Point:
+    def _by_contour(self, ctx: Context, x: Precise, digits: int) -> Point:
         edge = self.panels.least * ctx.mpf(10) ** -digits
         if x >= edge:
             return self.precise_inverter.point(ctx, x, digits)

@@ -1,6 +1,7 @@
 """The moment generating function that the engine inverts."""
 
 import math
+from collections import defaultdict
 from collections.abc import Sequence
 from fractions import Fraction
 
@@ -87,6 +88,24 @@ class Transform:
             return self._table.precise.value(fast, s)
         with working_precision(math.ceil(fast.prec * math.log10(2))) as ctx:
             return fast.convert(self.precise(ctx, restored(ctx, s)))
+
+    def orders(self, horizon: Fraction, most: int) -> dict[Fraction, int] | None:
+        """The order of each pole up to the horizon, and minus that of each zero.
+
+        None if the factors have more than `most`, or M is not made of Gamma factors alone.
+        """
+        if type(self) is not Transform or self._table.powers:
+            return None
+        unit, (top, bottom) = self._table.unit, horizon.as_integer_ratio()
+        orders: dict[Fraction, int] = defaultdict(int)
+        for (a, b), k in self._table.gammas.items():
+            stop = top * b // bottom + 1
+            most -= max(0, stop - a) // unit + 1
+            if most < 0:
+                return None
+            for argument in range(a, stop, unit):
+                orders[Fraction(argument, b)] += k
+        return {site: order for site, order in orders.items() if order}
 
     def moments(self, ctx: Context, count: int) -> list[Precise]:
         """The moments of order 0 to `count`."""

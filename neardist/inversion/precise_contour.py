@@ -16,6 +16,7 @@ from neardist.errors import AccuracyError
 from neardist.moments.balls import quickest, restored
 from .kernel import Point
 from .paths import Hyperbola, Path, hyperbola_step, parabola
+from .residues import by_residues
 from .saddle import Panels
 
 MOST_GUARD = 1000  # digits spent on the sheer size of s x
@@ -139,7 +140,10 @@ class PreciseInverter:
         self._spare = 5 + 2 * min(round(-math.log10(weakness)), _MOST_SPARE // 4)
 
     def point(self, ctx: Context, x: Precise, digits: int) -> Point:
-        index = int(ctx.floor(ctx.log(x / self._panels.mean) / self._width))
+        panels = self._panels
+        if panels.mean < x < panels.most and (summed := by_residues(panels.transform, x, digits)):
+            return summed
+        index = int(ctx.floor(ctx.log(x / panels.mean) / self._width))
         return self._refined.point(
             ctx, lambda aim: self._contour(index, aim), index, x, digits, self._spare
         )

@@ -60,7 +60,7 @@ class FactorTable:
         slopes = [factor.slope for factor in self.powers]
         return Fraction(total, self.unit) - sum(slopes)
 
-    @property
+    @cached_property
     def is_positive(self) -> bool:
         """Whether the variable has the least value 0: it is balanced, and has no lower pole."""
         total = 0

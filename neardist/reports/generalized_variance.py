@@ -1,29 +1,28 @@
 """The report of a generalized variance, or of the ratio of two."""
 
 import math
-from dataclasses import replace
 
-from neardist._text import probability_text
+from neardist._text import listing, probability_text
 from neardist.inference.other_tests.generalized_variance import GeneralizedVarianceResult
-from neardist.inference.result import Result
-from .layout import Report, report_of
+from .layout import Report, marked, report_of
+from .tests import rows_used
 
 
 @report_of.register
 def _generalized_variance(result: GeneralizedVarianceResult) -> Report:
-    report = report_of.dispatch(Result)(result)
-    facts = dict(report.facts)
-    pvalue = facts.pop("p-value")
-    del facts["Statistic"]
+    is_test = not math.isnan(result.pvalue)
+    facts = {"Null hypothesis": result.hypothesis} if is_test else {}
+    if result.columns:
+        facts["Columns"] = listing(result.columns, 30)
+    facts["Rows"] = rows_used(result)
     low, high = result.log_interval
     facts["Estimate"] = f"{result.quantity} = {_from_log(result.log_estimate)}"
     facts[f"{100 * result.confidence:.10g}% interval"] = f"{_from_log(low)} to {_from_log(high)}"
     facts["In logs"] = f"{result.log_estimate:.6g}, from {low:.6g} to {high:.6g}"
-    if math.isnan(result.pvalue):
-        del facts["Null hypothesis"]
-    else:
-        facts["p-value"] = f"{pvalue}, alternative: {result.alternative}"
-    return replace(report, facts=list(facts.items()))
+    if is_test:
+        side = "two-sided" if result.alternative == "two-sided" else f"against {result.alternative}"
+        facts["p-value"] = f"p = {probability_text(result.log_pvalue)} (exact, {side})"
+    return Report([result.name], list(facts.items()), notes=marked(result.notes))
 
 
 def _from_log(log: float) -> str:

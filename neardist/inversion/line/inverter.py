@@ -54,19 +54,33 @@ class LineInverter(Integrated, LineSearched):
                     logs[chosen] = self._interpolated(kind, x[chosen], upper, sharpness, sign)
         return self._completed(kind, x, logs)
 
-    def point(self, ctx: Context, x: Precise, digits: int) -> Point:
-        parts = [part for _, part in self._terms]
-        if x == 0 and not any(part.imbalance for part in parts):
-            # The cdf moves like |x|^nu from its value at 0, and the density like the derivative.
-            nu = sum((part.exact_half_df for part in parts), Fraction(0))
-            if nu <= 1:
-                beside = self._upper.least_scale * ctx.mpf(10) ** -math.ceil((digits + 10) / nu)
-                return self.point(ctx, beside, digits)._replace(pdf=ctx.inf)
+    def _by_contour(self, ctx: Context, x: Precise, digits: int) -> Point:
+        if x == 0 and not any(part.imbalance for _, part in self._terms):
+            nu = sum((part.exact_half_df for _, part in self._terms), Fraction(0))
+            if nu < 2:
+                return self._at_zero(ctx, nu, digits)
         upper = bool(x >= self._upper.mean)
         tail, at = (self._upper, x) if upper else (self._lower, -x)
         build = partial(tail.precise_contour, ctx, at)
         point = self._refined.point(ctx, build, x, at, digits)
         return point if upper else Point(point.sf, point.cdf, point.pdf)
+
+    def _at_zero(self, ctx: Context, nu: Fraction, digits: int) -> Point:
+        """Balanced terms fall like s^-nu there, which may be too slowly. So extrapolate.
+
+        Just right of 0 the density is ``f(0) + C x^(nu - 1)``, up to terms of the order of x. For
+        nu <= 1 it is infinite at 0.
+        """
+        small = [abs(nu - 1) or 1, *(part.exact_half_df for _, part in self._terms)]
+        digits += 5 + max(0, math.ceil(-math.log10(min(small))))  # these differences cancel
+        with ctx.extradps(digits):
+            x, power = self._upper.least_scale * ctx.mpf(10) ** -digits, precise(ctx, nu)
+            cdf, sf, pdf = self._by_contour(ctx, x, digits)
+            if nu <= 1:
+                return Point(cdf - x * pdf / power, sf + x * pdf / power, ctx.inf)
+            share = ctx.mpf(10) ** (1 - power)
+            nearer = self._by_contour(ctx, x / 10, digits).pdf
+            return Point(cdf, sf, (nearer - share * pdf) / (1 - share))
 
     def decay(self, ctx: Context) -> Decay:
         if self._a is None:

@@ -10,7 +10,7 @@ from fractions import Fraction
 
 from neardist._checks import whole_number
 from neardist.errors import InputError
-from neardist.inversion.affine import Affine, shifted
+from neardist.inversion.affine import shifted
 from neardist.inversion.combination import Combination, Location
 from neardist.inversion.inverter import Inverter
 from neardist.inversion.kernel import Kernel
@@ -50,7 +50,7 @@ def kernel_of_sum(terms: Sequence[tuple[Fraction, Kernel]], shift: Location) -> 
     """That of `shift` plus the sum of ``factor * X``. Several X must all have combinations."""
     factor, first = terms[0]
     if len(terms) == 1 and (factor > 0 or first.support[0] > -math.inf):
-        return Affine(first, factor, shift)
+        return shifted(first, factor, shift)
     totals = [Combination((), shift)]
     for factor, kernel in terms:
         parts = [part.mapped(factor, Location()) for part in kernel.combinations() or ()]
@@ -62,7 +62,8 @@ def kernel_of_sum(terms: Sequence[tuple[Fraction, Kernel]], shift: Location) -> 
 def combined(combinations: Sequence[Combination]) -> Kernel:
     """The kernel of a variable that is each of these with its weight."""
     if len(combinations) == 1:
-        return shifted(*_standardized(combinations[0]))
+        kernel, factor, shift = _standardized(combinations[0])
+        return kernel if (factor, shift) == (1, Location()) else shifted(kernel, factor, shift)
     first = combinations[0]
     if _is_on_a_half_line(first):  # then all are, and they share their end
         sign = Fraction(1 if first.terms[0][0] > 0 else -1)
