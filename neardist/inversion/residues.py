@@ -43,7 +43,8 @@ def by_residues(transform: Transform, x: Precise, digits: int) -> Point | None:
     guard = 5 + math.ceil(math.log10(1 + sites[-1] / scale))
     with working_precision(2 * aim + guard) as ctx:
         known = horizon - 2 * scale  # up to here, no pole has a neighbour that is not listed
-        poles = [(site, orders[site]) for site in sites if orders[site] > 0 and site < known]
+        listed = [site for site in sites if orders[site] > 0 and site < known]
+        poles = [(site, orders[site], after - site) for site, after in pairwise([*listed, known])]
         with quickest(ctx) as fast:
             sums = _sums(fast, transform, poles, fast.convert(x), precise(fast, scale), aim)
         if sums is None:
@@ -57,18 +58,21 @@ def by_residues(transform: Transform, x: Precise, digits: int) -> Point | None:
 def _sums(
     fast: Context,
     transform: Transform,
-    poles: list[tuple[Fraction, int]],
+    poles: list[tuple[Fraction, int, Fraction]],
     x: Precise,
     scale: Precise,
     aim: int,
 ) -> list[Precise] | None:
-    """The tail, the density, and the sizes of their terms; None if the poles run out."""
+    """The tail, the density, and the sizes of their terms; None if the poles run out.
+
+    Each pole comes with its order and the distance to the next.
+    """
 
     def integrand(s: Precise) -> Precise:
         return transform.quick(fast, s) * fast.exp(-s * x)
 
     sf = pdf = sf_size = pdf_size = fast.zero
-    for site, order in poles:
+    for site, order, gap in poles:
         pole, pairs = precise(fast, site), math.ceil(order / 2)
         share = fast.one / 10 ** math.ceil(aim / (2 * pairs))
         for j in range(pairs):
@@ -78,8 +82,9 @@ def _sums(
         size = abs(term) * share ** (order - 1)  # as it would be on the widest circle
         sf_size, pdf_size = sf_size + size / pole, pdf_size + size
         negligible = fast.mag(pdf_size) - 3.33 * aim
-        if fast.mag(size) < negligible:
-            rest = (integrand(pole + fast.mpc(0.5, 1) * t / x) * t / x for t in _PROBES)
+        if fast.mag(size * fast.exp(-precise(fast, gap) * x)) < negligible:
+            start = precise(fast, site + gap)  # the contour that remains passes just left of it
+            rest = (integrand(start + fast.mpc(0.5, 1) * t / x) * t / x for t in _PROBES)
             if all(fast.mag(term) < negligible for term in rest):
                 return [sf, pdf, sf_size, pdf_size]
     return None

@@ -48,6 +48,7 @@ class GeneralizedVarianceResult(Result):
     log_interval: tuple[float, float]
     confidence: float
     alternative: str
+    _report = "generalized_variance"
     _exported = (
         "quantity", "estimate", "log_estimate", "interval", "log_interval", "confidence",
         "alternative",
@@ -93,7 +94,7 @@ def generalized_variance(
         >>> import neardist as nd
         >>> result = generalized_variance(nd.load_dataset("iris"), groups="species")
         >>> [f"{value:.2e}" for value in (result.estimate, *result.interval)]
-        ['4.74e-05', '3.21e-05', '8.15e-05']
+        ['4.73e-05', '3.22e-05', '8.09e-05']
     """
     name, level = "generalized_variance", _Level.checked(confidence, alternative)
     value = None if equals is None else positive_fraction("equals", equals)
@@ -141,7 +142,7 @@ def equal_generalized_variances(
         >>> iris = nd.load_dataset("iris")
         >>> result = equal_generalized_variances(iris[50:], groups="species")
         >>> round(result.estimate, 4), round(result.pvalue, 5)
-        (0.1427, 0.00096)
+        (0.1427, 0.00094)
     """
     name, level = "equal_generalized_variances", _Level.checked(confidence, alternative)
     choice = choice_of(name, groups, columns, nan_policy, long, order_matters=False)

@@ -31,7 +31,7 @@ class LineMixture(LineSearched, WeightedSum):
 def combination_of(product: GammaProduct) -> Combination:
     """The factors with b > 0 and the powers make one variable; those with b < 0, minus another."""
     total = Combination(())
-    for sign, side in zip((1, -1), table_of(product).sides, strict=True):
+    for sign, side in zip((Fraction(1), Fraction(-1)), table_of(product).sides, strict=True):
         if side.imbalance < 0:
             raise InputError(
                 f"{product!r} belongs to no distribution that can be inverted: among the factors "
@@ -40,9 +40,9 @@ def combination_of(product: GammaProduct) -> Combination:
             )
         if side.imbalance:
             part = Unbalanced(product_of(side))
-            total = total.plus(Combination(((Fraction(sign), part),), part.location * sign))
+            total = total.plus(Combination(((sign, part),), part.location * sign))
         elif side.sites:
-            total = total.plus(Combination(((Fraction(sign), Transform(product_of(side))),)))
+            total = total.plus(Combination(((sign, Transform(product_of(side))),)))
     return total
 
 
@@ -63,7 +63,7 @@ def combined(combinations: Sequence[Combination]) -> Kernel:
     """The kernel of a variable that is each of these with its weight."""
     if len(combinations) == 1:
         kernel, factor, shift = _standardized(combinations[0])
-        return kernel if (factor, shift) == (1, Location()) else shifted(kernel, factor, shift)
+        return kernel if factor == 1 and shift == Location() else shifted(kernel, factor, shift)
     first = combinations[0]
     if _is_on_a_half_line(first):  # then all are, and they share their end
         sign = Fraction(1 if first.terms[0][0] > 0 else -1)

@@ -40,8 +40,8 @@ class Unbalanced(Transform):
         if not self.pole_order > 0:
             raise InputError(
                 f"{product!r} cannot be inverted: the order of its first pole "
-                f"({self.pole_order:g}) must be positive. If a denominator cancels that pole, write "
-                "the quotient without it."
+                f"({self.pole_order:g}) must be positive. If a denominator cancels that pole, "
+                "write the quotient without it."
             )
         self.imbalance, self.location = float(beta), Location(logs=((rho, -beta),))
         self._site, self._offset = float(rho), float(rho - self.exact_pole)

@@ -1,0 +1,76 @@
+"""The benchmark's rows for ``dps=`` and for tiny shapes.
+
+The yardstick is a fixed computation in plain mpmath. Version 0.1.0 was timed beside it once, and
+the targets follow from those ratios, so that they mean the same on any machine.
+"""
+
+from functools import partial
+
+import mpmath
+
+import neardist as nd
+from validation.timing import row
+
+# By variables, observations and digits: the time of version 0.1.0 over the yardstick's.
+RELEASED = {
+    (5, 20, 30): 7.7,
+    (5, 20, 100): 19.4,
+    (10, 15, 30): 7.0,
+    (10, 15, 100): 15.7,
+    (30, 40, 30): 7.2,
+    (30, 40, 100): 15.0,
+}
+FIFTH_OF_A_SECOND = 13  # in yardsticks of 30 digits, which then took 15 ms
+TINY = {
+    "`beta_product([(0.3, 0.001)])`": partial(nd.beta_product, [(0.3, 0.001)]),
+    "`beta_product([(2, 1e-6)])`": partial(nd.beta_product, [(2, 1e-6)]),
+    "`GNIG([], [], 0.001, 1)`": partial(nd.GNIG, [], [], 0.001, 1),
+    "`GNIG([2, 3], [1, 2], 1e-6, 0.01)`": partial(nd.GNIG, [2, 3], [1, 2], 1e-6, 0.01),
+}
+
+
+def yardstick(digits):
+    with mpmath.workdps(digits):
+        return [mpmath.loggamma(mpmath.mpc(3, j) / 7) for j in range(200)]
+
+
+def first_sf(p, nobs, level, digits):
+    """The first sf of a new law of sphericity, with no contour kept; and its x."""
+    product = nd.null_distribution(nd.Spherical(p), nobs=nobs).gamma_product
+    x = nd.ExactDistribution(product).isf(level)
+    return lambda: nd.ExactDistribution(product.scaled(1)).sf(x, dps=digits), x
+
+
+def by_meijer_g(p, nobs, x, digits):
+    """The same tail: that of a product of Betas is a Meijer G function."""
+    factors = nd.formulas(nd.Spherical(p), nobs=nobs).betas
+
+    def tail():
+        with mpmath.workdps(digits):
+            bottoms = [mpmath.mpf(a.p) / a.q for a, _, _ in factors]
+            tops = [mpmath.mpf((a + b).p) / (a + b).q for a, b, _ in factors]
+            w = mpmath.exp(-mpmath.mpf(x) / (nobs - 1))
+            return mpmath.gammaprod(tops, bottoms) * mpmath.meijerg([[1], tops], [bottoms, [0]], w)
+
+    return tail
+
+
+def digit_waits():
+    for (p, nobs, digits), released in RELEASED.items():
+        work = f"The first `sf` to {digits} digits, p = {p}, nobs = {nobs}"
+        ours, _ = first_sf(p, nobs, 0.05, digits)
+        target = round(released / 3, 1)
+        yield row(work, "200 of `mpmath.loggamma`", target, ours, partial(yardstick, digits))
+    for nobs, level in ((20, 0.05), (8, 0.05), (20, 1e-6), (8, 1e-20)):
+        for digits in (30, 100):
+            work = f"The first `sf` to {digits} digits, p = 5, nobs = {nobs}, at {level:g}"
+            ours, x = first_sf(5, nobs, level, digits)
+            yield row(work, "`mpmath.meijerg`", 1, ours, by_meijer_g(5, nobs, x, digits))
+    for name, law in TINY.items():
+        yield row(
+            f"A new {name}, `isf` at 0.05 and 1e-9, and one `sf`",
+            "200 of `mpmath.loggamma`",
+            FIFTH_OF_A_SECOND,
+            lambda law=law: (law().isf([0.05, 1e-9]), law().sf(0.01)),
+            partial(yardstick, 30),
+        )
