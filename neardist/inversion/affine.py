@@ -75,8 +75,8 @@ class Affine(ChangeOfVariable):
 
         if ctx.isinf(own := self._base.moment(ctx, order)):
             return own * ctx.sign(precise(ctx, self._factor)) ** order
-        terms = [(self._factor, partial(self._base.moments, ctx)), (Fraction(1), powers)]
-        return moments_of_sum(ctx, terms, order)[-1]
+        of_base = partial(self._base.moments, ctx)
+        return moments_of_sum(ctx, [(self._factor, of_base), (Fraction(1), powers)], order)[-1]
 
     def variance(self, ctx: Context) -> Precise:
         return self._base.variance(ctx) * constant(ctx, self._factor**2)

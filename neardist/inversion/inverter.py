@@ -34,17 +34,14 @@ class Integrated(Kernel):
     def _integrate(self, x: float) -> tuple[bool, float, float, float]:
         """Which tail is x's own; a log scale; that tail and the density over its exponential."""
 
-    @abstractmethod
-    def _by_contour(self, ctx: Context, x: Precise, digits: int) -> Point:
-        """`point`, unless a subclass has another route."""
-
-    def point(self, ctx: Context, x: Precise, digits: int) -> Point:
-        return self._by_contour(ctx, x, digits)
+    def _rescue(self, ctx: Context, x: Precise) -> Point:
+        """The point to double precision, where that itself has failed."""
+        return self.point(ctx, x, 16)
 
     def _integrate_precisely(self, x: float) -> tuple[bool, float, float, float]:
         """The same for the smaller tail, from which the other follows without loss."""
         with working_precision(60) as ctx:
-            point = self._by_contour(ctx, ctx.mpf(x), 16)
+            point = self._rescue(ctx, ctx.mpf(x))
             upper = bool(abs(point.sf) < abs(point.cdf))
             tail = point.sf if upper else point.cdf
             size = abs(tail)
@@ -92,9 +89,6 @@ class Integrated(Kernel):
         left = np.isnan(logs)
         logs[left] = [self.log(kind, point) for point in tracked(x[left].tolist(), "Values")]
         return logs
-
-    def moment(self, ctx: Context, order: int) -> Precise:
-        return self.moments(ctx, order)[-1]
 
 
 class Inverter(Integrated, Searched):
@@ -187,7 +181,13 @@ class Inverter(Integrated, Searched):
             return -math.inf, 0
         return log_tail, x * density / abs(tail) * math.exp(min(log_own - log_tail, 700))
 
-    def _by_contour(self, ctx: Context, x: Precise, digits: int) -> Point:
+    def _rescue(self, ctx: Context, x: Precise) -> Point:
+        """The contour takes milliseconds, where a subclass's finite sums may take seconds."""
+        if self.panels.transform.is_closed:
+            return Inverter.point(self, ctx, x, 16)
+        return super()._rescue(ctx, x)
+
+    def point(self, ctx: Context, x: Precise, digits: int) -> Point:
         edge = self.panels.least * ctx.mpf(10) ** -digits
         if x >= edge:
             return self.precise_inverter.point(ctx, x, digits)
@@ -200,8 +200,12 @@ class Inverter(Integrated, Searched):
     def decay(self, ctx: Context) -> Decay:
         return decay_of(ctx, self.panels.transform)
 
+    def moment(self, ctx: Context, order: int) -> Precise:
+        return self.panels.transform.moments(ctx, order)[-1]
+
     def moments(self, ctx: Context, count: int) -> list[Precise]:
-        return self.panels.transform.moments(ctx, count)
+        transform = self.panels.transform
+        return transform.moments(ctx, count) if transform.is_closed else super().moments(ctx, count)
 
     def cf(self, t: Array) -> Array:
         return self.panels.transform.cf(t)
@@ -209,8 +213,9 @@ class Inverter(Integrated, Searched):
     def precise_cf(self, ctx: Context, t: Precise) -> Precise:
         return self.panels.transform.precise_cf(ctx, t)
 
-    def combinations(self) -> list[Combination]:
-        return [Combination(((Fraction(1), self.panels.transform),))]
+    def combinations(self) -> list[Combination] | None:
+        transform = self.panels.transform
+        return [Combination(((Fraction(1), transform),))] if transform.is_closed else None
 
 
 def decay_of(ctx: Context, transform: Transform) -> Decay:

@@ -49,6 +49,14 @@ class Transform:
         self.sharpness = max(double.half_df, double.pole_order) + 1
 
     @property
+    def is_closed(self) -> bool:
+        """Whether `precise` and `moments` hold as they stand, at any s.
+
+        A subclass with a `precise` of its own must say so itself: a cut series does not.
+        """
+        return type(self).precise is Transform.precise
+
+    @property
     def exact_half_df(self) -> Fraction:
         return Fraction(self._table.df, 2)
 
@@ -89,23 +97,23 @@ class Transform:
         with working_precision(math.ceil(fast.prec * math.log10(2))) as ctx:
             return fast.convert(self.precise(ctx, restored(ctx, s)))
 
-    def orders(self, horizon: Fraction, most: int) -> dict[Fraction, int] | None:
-        """The order of each pole up to the horizon, and minus that of each zero.
-
-        None if the factors have more than `most`, or M is not made of Gamma factors alone.
+    def orders(self, horizon: Fraction, most: int) -> tuple[int, dict[int, int]]:
+        """A denominator; and by numerator, the order of each pole up to the horizon, and minus
+        that of each zero. No orders if the factors have more than `most`, or M has other factors.
         """
-        if type(self) is not Transform or self._table.powers:
-            return None
+        if type(self) is not Transform or self._table.powers or len(self._table.gammas) > most:
+            return 1, {}
         unit, (top, bottom) = self._table.unit, horizon.as_integer_ratio()
-        orders: dict[Fraction, int] = defaultdict(int)
+        denominator = math.lcm(*(b for _, b in self._table.gammas))
+        orders: dict[int, int] = defaultdict(int)
         for (a, b), k in self._table.gammas.items():
-            stop = top * b // bottom + 1
-            most -= max(0, stop - a) // unit + 1
+            stop, widen = top * b // bottom + 1, denominator // b
+            most -= max(0, stop - a) // unit
             if most < 0:
-                return None
-            for argument in range(a, stop, unit):
-                orders[Fraction(argument, b)] += k
-        return {site: order for site, order in orders.items() if order}
+                return 1, {}
+            for site in range(a * widen, stop * widen, unit * widen):
+                orders[site] += k
+        return denominator, {site: order for site, order in orders.items() if order}
 
     def moments(self, ctx: Context, count: int) -> list[Precise]:
         """The moments of order 0 to `count`."""
@@ -118,6 +126,8 @@ class MixedTransform(Transform):
     Weights may be large and of both signs. In powers of v = u - 1 the coefficients are the mixing
     law's binomial moments, which fall fast, so each contour takes the form that cancels less.
     """
+
+    is_closed = True
 
     def __init__(self, product: GammaProduct, rate: Fraction, weights: Sequence[Fraction]) -> None:
         super().__init__(product)

@@ -101,7 +101,8 @@ def parabola(
     t = math.sqrt(depth / decay) * _HEIGHTS
     steps = focus * (1 - (r[:, None] - 1j * t) ** 2)
     with np.errstate(all="ignore"):  # what overflows is not chosen
-        exponents = transform.along(saddle.c, y, steps.ravel())[1].real.reshape(steps.shape)
+        _, logs_of_m, loss = transform.along(saddle.c, y, steps.ravel())
+        exponents = (logs_of_m.real + np.log(loss)).reshape(steps.shape)
         exponents -= exponents[len(r) // 2, 0]
         sizes = np.maximum(*(exponents - steps.real * x for x in ends))
         heights = np.nan_to_num(sizes.max(axis=1), nan=np.inf)

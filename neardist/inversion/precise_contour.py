@@ -141,7 +141,7 @@ class PreciseInverter:
 
     def point(self, ctx: Context, x: Precise, digits: int) -> Point:
         panels = self._panels
-        if panels.mean < x < panels.most and (summed := by_residues(panels.transform, x, digits)):
+        if summed := by_residues(panels, x, digits):
             return summed
         index = int(ctx.floor(ctx.log(x / panels.mean) / self._width))
         return self._refined.point(
@@ -171,7 +171,9 @@ class PreciseInverter:
         stretch = nearest / centre
         crossing = precise(ctx, transform.exact_pole) - y * stretch if y < c else c * stretch
         ends = nearest * math.exp(-self._width / 2), nearest * math.exp(self._width / 2)
-        planned = parabola(transform, saddle, crossing, ends, digits)
+        planned = (
+            parabola(transform, saddle, crossing, ends, digits) if transform.is_closed else None
+        )
         if planned is not None:
             return planned._replace(focus=planned.focus * stretch)
         return Hyperbola(crossing, width * stretch, saddle.bend, hyperbola_step(digits), _REACH)

@@ -19,32 +19,36 @@ from neardist._types import Context, Precise
 from neardist.moments.balls import quickest, restored
 from .kernel import Point
 from .mgf import Transform
+from .saddle import Panels
 
 _VALUES_PER_DIGIT = 0.9  # a parabola takes 1.8, at half the precision
 _SITES_PER_DIGIT = 9  # so many poles and zeros of the single factors mean more values than that
+_CROWD = 8  # poles that push the saddle away, as x times its distance: more cancel one another
 _SPARE = 8  # digits: for terms that cancel, and for the roughness of the estimates
 _PROBES = (1, 4, 16, 64)  # where the contour that remains is sized, in heights of 1/x
 
 
-def by_residues(transform: Transform, x: Precise, digits: int) -> Point | None:
+def by_residues(panels: Panels, x: Precise, digits: int) -> Point | None:
     """The tails and the density; None where a contour is quicker, or the sum is in doubt."""
-    aim = digits + _SPARE
-    span = Fraction(aim * math.log(10) / float(x))  # exp(-s x) alone needs so much
+    if not panels.mean < x < panels.most:
+        return None
+    transform, aim, at = panels.transform, digits + _SPARE, float(x)
+    span = Fraction(aim * math.log(10) / at)  # exp(-s x) alone needs so much
     horizon = transform.exact_pole + 2 * span
-    orders = transform.orders(horizon, most=_SITES_PER_DIGIT * aim)
-    if not orders:
+    unit, orders = transform.orders(horizon, most=_SITES_PER_DIGIT * aim)
+    sites, middle = sorted(orders), math.floor((horizon - span) * unit)
+    values = sum(
+        math.ceil(orders[site] / 2) for site in sites if site <= middle and orders[site] > 0
+    )
+    if not 0 < values <= _VALUES_PER_DIGIT * aim or panels.saddle(at, True).y * at > _CROWD:
         return None
-    sites = sorted(orders)
-    needed = (orders[site] for site in sites if site < transform.exact_pole + span)
-    if sum(math.ceil(order / 2) for order in needed if order > 0) > _VALUES_PER_DIGIT * aim:
-        return None
-    gaps = (right - left for left, right in pairwise([Fraction(0), *sites]))
-    scale = min([Fraction(1 / float(x)), *gaps]) / 2
-    guard = 5 + math.ceil(math.log10(1 + sites[-1] / scale))
-    with working_precision(2 * aim + guard) as ctx:
-        known = horizon - 2 * scale  # up to here, no pole has a neighbour that is not listed
-        listed = [site for site in sites if orders[site] > 0 and site < known]
-        poles = [(site, orders[site], after - site) for site, after in pairwise([*listed, known])]
+    gap = Fraction(min(right - left for left, right in pairwise([0, *sites])), unit)
+    scale = min(gap, Fraction(1 / at)) / 2
+    known = math.floor((horizon - 2 * scale) * unit)  # up to here, all neighbours are listed
+    listed = [site for site in sites if site <= known and orders[site] > 0]
+    ends = [*(Fraction(site, unit) for site in listed), horizon]
+    poles = list(zip(ends, (orders[site] for site in listed), ends[1:], strict=False))
+    with working_precision(2 * aim + 5 + math.ceil(math.log10(horizon / scale))) as ctx:
         with quickest(ctx) as fast:
             sums = _sums(fast, transform, poles, fast.convert(x), precise(fast, scale), aim)
         if sums is None:
@@ -65,14 +69,14 @@ def _sums(
 ) -> list[Precise] | None:
     """The tail, the density, and the sizes of their terms; None if the poles run out.
 
-    Each pole comes with its order and the distance to the next.
+    Each pole comes with its order and the next pole.
     """
 
     def integrand(s: Precise) -> Precise:
         return transform.quick(fast, s) * fast.exp(-s * x)
 
     sf = pdf = sf_size = pdf_size = fast.zero
-    for site, order, gap in poles:
+    for site, order, after in poles:
         pole, pairs = precise(fast, site), math.ceil(order / 2)
         share = fast.one / 10 ** math.ceil(aim / (2 * pairs))
         for j in range(pairs):
@@ -82,8 +86,8 @@ def _sums(
         size = abs(term) * share ** (order - 1)  # as it would be on the widest circle
         sf_size, pdf_size = sf_size + size / pole, pdf_size + size
         negligible = fast.mag(pdf_size) - 3.33 * aim
-        if fast.mag(size * fast.exp(-precise(fast, gap) * x)) < negligible:
-            start = precise(fast, site + gap)  # the contour that remains passes just left of it
+        if fast.mag(size * fast.exp(-precise(fast, after - site) * x)) < negligible:
+            start = precise(fast, after)  # the contour that remains passes just left of it
             rest = (integrand(start + fast.mpc(0.5, 1) * t / x) * t / x for t in _PROBES)
             if all(fast.mag(term) < negligible for term in rest):
                 return [sf, pdf, sf_size, pdf_size]

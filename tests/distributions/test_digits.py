@@ -13,6 +13,7 @@ from neardist.distributions.distribution import kernel_of
 from neardist.inversion import precise_contour
 from neardist.inversion.mgf import Transform
 from neardist.inversion.residues import by_residues
+from neardist.inversion.saddle import Panels
 from neardist.moments import balls
 from tests.support import close, error
 
@@ -41,11 +42,11 @@ def test_residues_and_parabolas_agree_with_the_hyperbola(p, nobs, monkeypatch):
 
 @pytest.mark.parametrize(("a", "b"), [("0.3", "2.7"), ("2", "1e-9"), ("0.001", "40.5")])
 def test_residues_give_an_incomplete_beta_function(a, b):
-    transform = kernel_of(nd.beta_product([(a, b)])).panels.transform
+    panels = kernel_of(nd.beta_product([(a, b)])).panels
     with working_precision(90) as ctx:
         x = ctx.mpf(20 + 1 / float(a))
         expected = ctx.betainc(ctx.mpf(a), ctx.mpf(b), 0, ctx.exp(-x), regularized=True)
-        assert abs(by_residues(transform, x, 50).sf / expected - 1) < 1e-50
+        assert abs(by_residues(panels, x, 50).sf / expected - 1) < 1e-50
 
 
 def test_mpmath_alone_gives_the_same_digits(monkeypatch):
@@ -69,7 +70,7 @@ def test_the_formula_of_a_subclass_is_never_bypassed():
     with working_precision(30) as ctx, balls.quickest(ctx) as fast:
         value = balls.restored(ctx, Doubled(product).quick(fast, fast.mpc(-1, 0)))
         assert error(value.real, 2 * product.mgf(-1, dps=30)) < 1e-15
-        assert by_residues(Doubled(product), ctx.mpf(500), 20) is None
+        assert by_residues(Panels(Doubled(product)), ctx.mpf(500), 20) is None
 
 
 @pytest.mark.parametrize("shape", [1e-3, 1e-6, 1e-12])

@@ -181,6 +181,13 @@ def test_any_law_may_be_shifted_and_negated():
     close((EXPONENTIAL + "1/3").cdf(0.33333333333333337), 3.700743415417188e-17, 1e-12)
 
 
+def test_a_law_with_a_series_is_shifted_but_not_added():
+    law = nd.wilks_lambda(2, 12, 2, noncentrality=[3])
+    close([(1 - law).mean(), (1 - law).cdf(0.2)], [1 - law.mean(), law.sf(0.8)], 1e-12)
+    with pytest.raises(nd.InputError, match="cannot be added"):
+        law + GUMBEL
+
+
 def test_a_narrow_law_far_from_zero_keeps_its_digits():
     law = 0.7 * nd.log_generalized_variance(20, 10**6) + 1000
     x = law.isf(1e-3)

@@ -54,7 +54,7 @@ class LineInverter(Integrated, LineSearched):
                     logs[chosen] = self._interpolated(kind, x[chosen], upper, sharpness, sign)
         return self._completed(kind, x, logs)
 
-    def _by_contour(self, ctx: Context, x: Precise, digits: int) -> Point:
+    def point(self, ctx: Context, x: Precise, digits: int) -> Point:
         if x == 0 and not any(part.imbalance for _, part in self._terms):
             nu = sum((part.exact_half_df for _, part in self._terms), Fraction(0))
             if nu < 2:
@@ -75,11 +75,11 @@ class LineInverter(Integrated, LineSearched):
         digits += 5 + max(0, math.ceil(-math.log10(min(small))))  # these differences cancel
         with ctx.extradps(digits):
             x, power = self._upper.least_scale * ctx.mpf(10) ** -digits, precise(ctx, nu)
-            cdf, sf, pdf = self._by_contour(ctx, x, digits)
+            cdf, sf, pdf = self.point(ctx, x, digits)
             if nu <= 1:
                 return Point(cdf - x * pdf / power, sf + x * pdf / power, ctx.inf)
             share = ctx.mpf(10) ** (1 - power)
-            nearer = self._by_contour(ctx, x / 10, digits).pdf
+            nearer = self.point(ctx, x / 10, digits).pdf
             return Point(cdf, sf, (nearer - share * pdf) / (1 - share))
 
     def decay(self, ctx: Context) -> Decay:
@@ -89,6 +89,9 @@ class LineInverter(Integrated, LineSearched):
         if self._b is not None:
             factor *= self._b.precise(ctx, -precise(ctx, rate))
         return Decay(rate, order, factor)
+
+    def moment(self, ctx: Context, order: int) -> Precise:
+        return self.moments(ctx, order)[-1]
 
     def moments(self, ctx: Context, count: int) -> list[Precise]:
         return moments_of_sum(ctx, moment_lists(ctx, self._terms), count)

@@ -31,6 +31,8 @@ from neardist.moments.table import FactorTable, PowerFactor
 class Unbalanced(Transform):
     """The transform of T - `location`, for a product whose b are positive and whose beta is."""
 
+    is_closed = True
+
     def __init__(self, product: GammaProduct) -> None:
         self._table = table = table_of(product)
         sites = sorted(table.sites)
@@ -91,11 +93,15 @@ def _h(r: Array, logs: Array) -> Array:
     small = np.where(is_small, r, 0)
     w = small / (2 + small)
     series = np.polyval(1 / np.arange(21, 1, -2), w * w)  # |w| < 1/7, so ten terms leave 1e-17
-    return np.where(is_small, w * (small + 2 * (1 + small) * w * w * series), (1 + r) * logs - r)
+    near = w * (small + 2 * (1 + small) * w * w * series)
+    values: Array = np.where(is_small, near, (1 + r) * logs - r)
+    return values
 
 
 class Summed(Transform):
     """The transform of the sum of ``factor * T``, for positive factors and independent T."""
+
+    is_closed = True
 
     def __init__(self, terms: Sequence[tuple[Fraction, Transform]]) -> None:
         poles = [part.exact_pole / factor for factor, part in terms]
