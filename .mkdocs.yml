@@ -26,6 +26,7 @@ nav:
   - Worked paths:
       - tutorial.md
       - power.md
+      - whole-line.md
       - research.md
   - Analyses:
       - linear-models.md

@@ -1,18 +1,21 @@
 """`Inverter`: the kernel that inverts a moment generating function."""
 
 import math
-from collections.abc import Callable
+from abc import abstractmethod
+from fractions import Fraction
 from functools import cached_property
 
 import numpy as np
 from scipy import special
 
 from neardist._precision import precise, working_precision
+from neardist._progress import tracked
 from neardist._types import Array, Context, Precise
 from neardist.errors import AccuracyError
+from .combination import Combination
 from .contour import Contour
 from .interpolation import FEW, interpolated
-from .kernel import Decay, Kind, Point
+from .kernel import Decay, Kernel, Kind, Point
 from .mgf import Transform
 from .precise_contour import PreciseInverter
 from .quantiles import Searched
@@ -24,55 +27,27 @@ _LARGEST_TAIL = 0.995  # a larger tail has lost the digits of its complement
 _LOG_LARGEST_TAIL = math.log(_LARGEST_TAIL)
 
 
-class Inverter(Searched):
-    """Chooses the contour, and falls back on mpmath where double precision is in doubt."""
+class Integrated(Kernel):
+    """A kernel whose contour gives one tail and the density, and mpmath where that is in doubt."""
 
-    def __init__(self, transform: Transform) -> None:
-        self.panels = Panels(transform)
-        self.contours: dict[int, Contour] = {}
-
-    @cached_property
-    def precise_inverter(self) -> PreciseInverter:
-        return PreciseInverter(self.panels)
-
+    @abstractmethod
     def _integrate(self, x: float) -> tuple[bool, float, float, float]:
         """Which tail is x's own; a log scale; that tail and the density over its exponential."""
-        panels = self.panels
-        if not panels.least <= x <= panels.most:
-            return self._extrapolate(x)
-        index = math.floor(math.log(x / panels.mean) / panels.width)
-        contour = self.contours.get(index)
-        if contour is None:
-            if len(self.contours) >= _KEPT:
-                self.contours.clear()
-            with np.errstate(all="ignore"):  # whatever overflows fails the contour's own check
-                contour = self.contours[index] = Contour(panels, index)
-        scale, tail, density = contour(x)
-        if tail != tail or density != density:
-            return index >= 0, *self._integrate_precisely(x, index >= 0)
-        return index >= 0, scale, tail, density
 
-    def _integrate_precisely(self, x: float, upper: bool) -> tuple[float, float, float]:
+    def _rescue(self, ctx: Context, x: Precise) -> Point:
+        """The point to double precision, where that itself has failed."""
+        return self.point(ctx, x, 16)
+
+    def _integrate_precisely(self, x: float) -> tuple[bool, float, float, float]:
+        """The same for the smaller tail, from which the other follows without loss."""
         with working_precision(60) as ctx:
-            point = self.point(ctx, ctx.mpf(x), 16)
+            point = self._rescue(ctx, ctx.mpf(x))
+            upper = bool(abs(point.sf) < abs(point.cdf))
             tail = point.sf if upper else point.cdf
-            return float(ctx.log(abs(tail))), float(ctx.sign(tail)), float(point.pdf / abs(tail))
-
-    def _extrapolate(self, x: float) -> tuple[bool, float, float, float]:
-        panels, transform = self.panels, self.panels.transform
-        if x > panels.most:
-            _, _, tail, density = self._integrate(panels.most)
-            return True, -transform.pole * x, tail, density
-        _, scale, tail, density = self._integrate(panels.least)
-        shrink = math.log(x) - math.log(panels.least)
-        # The density is half_df / x times the tail; the scale takes half of 1/x, lest it overflow.
-        scale += (transform.half_df - 0.5) * shrink + math.log(abs(tail))
-        root = math.exp(shrink / 2)
-        return False, scale, math.copysign(root, tail), density / abs(tail) / root
+            size = abs(tail)
+            return upper, float(ctx.log(size)), float(ctx.sign(tail)), float(point.pdf / size)
 
     def log(self, kind: Kind, x: float) -> float:
-        if x == 0:
-            return self._log_density_at_zero()
         upper, scale, tail, density = self._integrate(x)
         if kind == "pdf" or upper == (kind == "sf"):
             value = density if kind == "pdf" else tail
@@ -90,35 +65,103 @@ class Inverter(Searched):
         with working_precision(60) as ctx:
             return float(self.precise(ctx, kind, ctx.mpf(x), 16, log=True))
 
-    def _log_density_at_zero(self) -> float:
+    def _interpolated(
+        self, kind: Kind, x: Array, upper: bool, sharpness: float, sign: int = 1
+    ) -> Array:
+        """`log` at points of one sign on one side of the mean; NaN for those that are left."""
+        own = kind if kind == "pdf" else _TAIL[upper]
+
+        def log_or_nan(size: float) -> float:
+            try:
+                return self.log(own, sign * size)
+            except AccuracyError:  # perhaps at a point that nobody asked for
+                return math.nan
+
+        values = interpolated(log_or_nan, sign * x, 2e-13 + 3e-15 * math.sqrt(sharpness))
+        if own == kind:
+            return values
+        values[values > _LOG_LARGEST_TAIL] = np.nan
+        with np.errstate(under="ignore"):
+            others: Array = np.log1p(-np.exp(values))
+        return others
+
+    def _completed(self, kind: Kind, x: Array, logs: Array) -> Array:
+        left = np.isnan(logs)
+        logs[left] = [self.log(kind, point) for point in tracked(x[left].tolist(), "Values")]
+        return logs
+
+
+class Inverter(Integrated, Searched):
+    """The kernel of a positive variable. It keeps a contour for each panel of x."""
+
+    def __init__(self, transform: Transform) -> None:
+        self.panels = Panels(transform)
+        self.contours: dict[int, Contour] = {}
+
+    @cached_property
+    def precise_inverter(self) -> PreciseInverter:
+        return PreciseInverter(self.panels)
+
+    def _integrate(self, x: float) -> tuple[bool, float, float, float]:
+        panels = self.panels
+        if not panels.least <= x <= panels.most:
+            return self._extrapolate(x) if x else self._at_zero()
+        index = math.floor(math.log(x / panels.mean) / panels.width)
+        contour = self.contours.get(index)
+        if contour is None:
+            if len(self.contours) >= _KEPT:
+                self.contours.clear()
+            with np.errstate(all="ignore"):  # whatever overflows fails the contour's own check
+                contour = self.contours[index] = Contour(panels, index)
+        scale, tail, density = contour(x)
+        if tail != tail or density != density:
+            return self._integrate_precisely(x)
+        return index >= 0, scale, tail, density
+
+    @cached_property
+    def _start(self) -> tuple[float, float, float]:
+        """At the least x of the panels: log |cdf|, the cdf's sign, and the density over |cdf|."""
+        upper, scale, tail, density = self._integrate(self.panels.least)
+        if not upper and scale + math.log(abs(tail)) > _LOG_LARGEST_TAIL:
+            upper, scale, tail, density = self._integrate_precisely(self.panels.least)
+        if not upper:
+            return scale + math.log(abs(tail)), math.copysign(1, tail), density / abs(tail)
+        sf = tail * math.exp(scale)
+        return math.log1p(-sf), 1, density * math.exp(scale) / (1 - sf)
+
+    def _extrapolate(self, x: float) -> tuple[bool, float, float, float]:
+        panels, transform = self.panels, self.panels.transform
+        if x > panels.most:
+            _, _, tail, density = self._integrate(panels.most)
+            return True, -transform.pole * x, tail, density
+        log_cdf, sign, density = self._start
+        shrink = math.log(x) - math.log(panels.least)
+        log_cdf += transform.half_df * shrink
+        # The density is half_df / x times the cdf; the scale takes half of 1/x, lest it overflow.
+        root = math.exp(shrink / 2)
+        if log_cdf > _LOG_LARGEST_TAIL:  # as it is for a tiny shape
+            return (
+                True,
+                -shrink / 2,
+                -math.expm1(log_cdf) * root,
+                density * math.exp(log_cdf) / root,
+            )
+        return False, log_cdf - shrink / 2, sign * root, density / root
+
+    def _at_zero(self) -> tuple[bool, float, float, float]:
+        """Only the density is asked for there."""
         excess = self.panels.transform.half_df - 1
-        return -math.inf * excess if excess else self.log("pdf", self.panels.least)
+        if excess:
+            return False, -math.inf * excess, 1, 1
+        return self._integrate(self.panels.least)
 
     def logs(self, kind: Kind, x: Array) -> Array:
         logs = np.full(len(x), np.nan)
         if len(x) > FEW:
-            tolerance = 2e-13 + 3e-15 * math.sqrt(self.panels.transform.sharpness)
-            is_upper = x >= self.panels.mean
+            is_upper, sharpness = x >= self.panels.mean, self.panels.transform.sharpness
             for upper, chosen in ((False, ~is_upper & (x > 0)), (True, is_upper)):
-                own = kind if kind == "pdf" else _TAIL[upper]
-                values = interpolated(self._log_or_nan(own), x[chosen], tolerance)
-                if own != kind:
-                    values[values > _LOG_LARGEST_TAIL] = np.nan
-                    with np.errstate(under="ignore"):
-                        values = np.log1p(-np.exp(values))
-                logs[chosen] = values
-        left = np.isnan(logs)
-        logs[left] = [self.log(kind, point) for point in x[left].tolist()]
-        return logs
-
-    def _log_or_nan(self, kind: Kind) -> Callable[[float], float]:
-        def function(x: float) -> float:
-            try:
-                return self.log(kind, x)
-            except AccuracyError:  # perhaps at a point that nobody asked for
-                return math.nan
-
-        return function
+                logs[chosen] = self._interpolated(kind, x[chosen], upper, sharpness)
+        return self._completed(kind, x, logs)
 
     def first_guess(self, log_q: float, upper: bool) -> float:
         panels = self.panels
@@ -138,6 +181,12 @@ class Inverter(Searched):
             return -math.inf, 0
         return log_tail, x * density / abs(tail) * math.exp(min(log_own - log_tail, 700))
 
+    def _rescue(self, ctx: Context, x: Precise) -> Point:
+        """The contour takes milliseconds, where a subclass's finite sums may take seconds."""
+        if self.panels.transform.is_closed:
+            return Inverter.point(self, ctx, x, 16)
+        return super()._rescue(ctx, x)
+
     def point(self, ctx: Context, x: Precise, digits: int) -> Point:
         edge = self.panels.least * ctx.mpf(10) ** -digits
         if x >= edge:
@@ -149,20 +198,31 @@ class Inverter(Searched):
         return Point(cdf, 1 - cdf, pdf * (x / edge) ** (nu - 1) if x or nu >= 1 else ctx.inf)
 
     def decay(self, ctx: Context) -> Decay:
-        """Near its first pole, M(s) is ``factor Gamma(order) (rate - s)^-order``."""
-        transform = self.panels.transform
-        rate, order = transform.exact_pole, transform.exact_pole_order
-        digits = ctx.dps + 100  # for the next pole, which may lie very near
-        with ctx.workdps(2 * digits):
-            gap, power = precise(ctx, rate) / 10**digits, precise(ctx, order)
-            value = transform.precise(ctx, precise(ctx, rate) - gap)
-            return Decay(rate, order, ctx.re(value) * gap**power / ctx.gamma(power))
+        return decay_of(ctx, self.panels.transform)
 
     def moment(self, ctx: Context, order: int) -> Precise:
         return self.panels.transform.moments(ctx, order)[-1]
+
+    def moments(self, ctx: Context, count: int) -> list[Precise]:
+        transform = self.panels.transform
+        return transform.moments(ctx, count) if transform.is_closed else super().moments(ctx, count)
 
     def cf(self, t: Array) -> Array:
         return self.panels.transform.cf(t)
 
     def precise_cf(self, ctx: Context, t: Precise) -> Precise:
-        return self.panels.transform.precise(ctx, ctx.j * t)
+        return self.panels.transform.precise_cf(ctx, t)
+
+    def combinations(self) -> list[Combination] | None:
+        transform = self.panels.transform
+        return [Combination(((Fraction(1), transform),))] if transform.is_closed else None
+
+
+def decay_of(ctx: Context, transform: Transform) -> Decay:
+    """Near its first pole, M(s) is ``factor Gamma(order) (rate - s)^-order``."""
+    rate, order = transform.exact_pole, transform.exact_pole_order
+    digits = ctx.dps + 100  # for the next pole, which may lie very near
+    with ctx.workdps(2 * digits):
+        gap, power = precise(ctx, rate) / 10**digits, precise(ctx, order)
+        value = transform.precise(ctx, precise(ctx, rate) - gap)
+        return Decay(rate, order, ctx.re(value) * gap**power / ctx.gamma(power))

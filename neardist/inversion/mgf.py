@@ -1,15 +1,18 @@
 """The moment generating function that the engine inverts."""
 
 import math
+from collections import defaultdict
 from collections.abc import Sequence
 from fractions import Fraction
 
 import numpy as np
 
 from neardist._polynomials import horner, taylor_shift
-from neardist._precision import precise
+from neardist._precision import precise, working_precision
 from neardist._types import Array, Context, Precise
 from neardist.errors import InputError
+from neardist.moments.balls import restored
+from neardist.moments.double import DoubleMGF
 from neardist.moments.gamma_product import GammaProduct, table_of
 from neardist.moments.precise import raw_moments
 
@@ -23,21 +26,35 @@ class Transform:
         half_df: M(s) falls like ``|s|^-half_df``, so the cdf starts like ``x^half_df``.
         sharpness: No part of the law is narrower than a Gamma law of this shape.
         least_scale: Far below this x, the cdf is a pure power.
+        imbalance: 0, as long as the variable is positive.
     """
+
+    imbalance = 0.0
 
     def __init__(self, product: GammaProduct) -> None:
         self._table = table_of(product)
-        self._double = double = self._table.double
-        if not (double.half_df > 0 and double.pole_order > 0):
+        self._adopt(self._table.double)
+        if not (self.half_df > 0 and self.pole_order > 0):
             raise InputError(
                 f"{product!r} belongs to no distribution: its degrees of freedom "
-                f"({2 * double.half_df:g}) and the order of its first pole "
-                f"({double.pole_order:g}) must both be positive."
+                f"({2 * self.half_df:g}) and the order of its first pole "
+                f"({self.pole_order:g}) must both be positive."
             )
+
+    def _adopt(self, double: DoubleMGF) -> None:
+        self._double = double
         self.exact_pole: Fraction = double.exact_pole
         self.pole, self.pole_order = double.pole, double.pole_order
         self.half_df, self.least_scale = double.half_df, double.least_scale
         self.sharpness = max(double.half_df, double.pole_order) + 1
+
+    @property
+    def is_closed(self) -> bool:
+        """Whether `precise` and `moments` hold as they stand, at any s.
+
+        A subclass with a `precise` of its own must say so itself: a cut series does not.
+        """
+        return type(self).precise is Transform.precise
 
     @property
     def exact_half_df(self) -> Fraction:
@@ -67,6 +84,37 @@ class Transform:
         """M(s), to the context's precision."""
         return self._table.precise.value(ctx, s)
 
+    def precise_cf(self, ctx: Context, t: Precise) -> Precise:
+        """M(i t) for complex t: infinite from the first pole on."""
+        if -ctx.im(t) * self.exact_pole.denominator >= self.exact_pole.numerator:
+            return ctx.inf
+        return self.precise(ctx, ctx.j * t)
+
+    def quick(self, fast: Context, s: Precise) -> Precise:
+        """`precise` in a context of `quickest`. A subclass's own is given mpmath numbers."""
+        if type(self).precise is Transform.precise:
+            return self._table.precise.value(fast, s)
+        with working_precision(math.ceil(fast.prec * math.log10(2))) as ctx:
+            return fast.convert(self.precise(ctx, restored(ctx, s)))
+
+    def orders(self, horizon: Fraction, most: int) -> tuple[int, dict[int, int]]:
+        """A denominator; and by numerator, the order of each pole up to the horizon, and minus
+        that of each zero. No orders if the factors have more than `most`, or M has other factors.
+        """
+        if type(self) is not Transform or self._table.powers or len(self._table.gammas) > most:
+            return 1, {}
+        unit, (top, bottom) = self._table.unit, horizon.as_integer_ratio()
+        denominator = math.lcm(*(b for _, b in self._table.gammas))
+        orders: dict[int, int] = defaultdict(int)
+        for (a, b), k in self._table.gammas.items():
+            stop, widen = top * b // bottom + 1, denominator // b
+            most -= max(0, stop - a) // unit
+            if most < 0:
+                return 1, {}
+            for site in range(a * widen, stop * widen, unit * widen):
+                orders[site] += k
+        return denominator, {site: order for site, order in orders.items() if order}
+
     def moments(self, ctx: Context, count: int) -> list[Precise]:
         """The moments of order 0 to `count`."""
         return raw_moments(self._table.precise.cumulants(ctx, count))
@@ -78,6 +126,8 @@ class MixedTransform(Transform):
     Weights may be large and of both signs. In powers of v = u - 1 the coefficients are the mixing
     law's binomial moments, which fall fast, so each contour takes the form that cancels less.
     """
+
+    is_closed = True
 
     def __init__(self, product: GammaProduct, rate: Fraction, weights: Sequence[Fraction]) -> None:
         super().__init__(product)
