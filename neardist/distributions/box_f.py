@@ -3,17 +3,27 @@
 log(1 + w) is minus the log of a Beta(b, a) variable, so the exact engine gives their tails.
 """
 
+import itertools
 import math
 from abc import abstractmethod
 from fractions import Fraction
+from functools import cached_property
 
-from neardist._precision import precise
-from neardist._types import Context, Precise
+import numpy as np
+from scipy import special
+
+from neardist._precision import precise, working_precision
+from neardist._types import Array, Context, Precise
 from neardist.inversion.change_of_variable import ChangeOfVariable, Ops, constant, log_share
 from neardist.inversion.kernel import Kernel
 from neardist.inversion.trapezoid import trapezoid
 from .distribution import Distribution, kernel_of
 from .exact import beta_product
+
+_STEP = 0.125  # of the rule for the characteristic function, in widths of its integrand
+_LEFT = 6.0  # in widths; the stretch there has brought w^a below 1e-25, for a >= 1/2
+_MOST_NODES = 4000  # for one value; past this, mpmath takes over
+_CANCELLATION = 100  # the most that the terms may exceed their sum in double precision
 
 
 class ScaledF(Distribution):
@@ -40,6 +50,8 @@ class ScaledBeta(ScaledF):
 class _OfGammaRatio(ChangeOfVariable):
     """The law of ``scale * g(w)``."""
 
+    _sign: int  # of the shape c in `_by_series`
+
     def __init__(self, a: Fraction, b: Fraction, scale: Fraction) -> None:
         self._a, self._b, self._scale = a, b, scale
         self._base = kernel_of(beta_product([(b, a)]))
@@ -49,8 +61,61 @@ class _OfGammaRatio(ChangeOfVariable):
         """g(w)."""
 
     @abstractmethod
-    def _saddle(self, ctx: Context, a: Precise, b: Precise, z: Precise) -> Precise:
+    def _saddle(self, ops: Ops, a: Precise, b: Precise, z: Precise) -> Precise:
         """The saddle point of w^a (1 + w)^-(a + b) exp(z g(w)) that is a/b at z = 0."""
+
+    def cf(self, t: Array) -> Array:
+        """The integral of `precise_cf` for all t at once; mpmath takes those left in doubt."""
+        sizes = np.abs(t).ravel()
+        values = np.where(sizes == 0, 1, complex(math.nan))
+        left = np.flatnonzero((sizes > 0) & (sizes < math.inf))
+        for start in range(0, len(left), 256):  # bounds the memory
+            block = left[start : start + 256]
+            with np.errstate(all="ignore"):  # whatever overflows fails the checks
+                values[block] = self._by_trapezoid(1j * sizes[block, None] * float(self._scale))
+        if (doubtful := np.isnan(values)).any():
+            values[doubtful] = super().cf(sizes[doubtful])
+        return np.where(t < 0, values.reshape(t.shape).conj(), values.reshape(t.shape))
+
+    def _by_trapezoid(self, z: Array) -> Array:
+        """E exp(z g(w)) for a column of z, or NaN."""
+        step, right = _STEP, 12.0
+        while True:
+            terms = self._terms(z, np.arange(-_LEFT, right, step))
+            totals, sizes = terms.sum(axis=1), np.abs(terms).sum(axis=1)
+            ended = np.abs(terms[:, -1]) <= 1e-17 * sizes
+            # The error is about the square of the change from the rule at twice the step.
+            settled = np.abs(totals - 2 * terms[:, ::2].sum(axis=1)) <= 1e-9 * sizes
+            if (ended & settled).all() or 2 * terms.shape[1] > _MOST_NODES:
+                ended &= np.abs(terms[:, 0]) <= 1e-17 * sizes
+                sound = ended & settled & (sizes <= _CANCELLATION * np.abs(totals))
+                return np.where(sound, step * totals, math.nan)
+            if ended.all():
+                step /= 2
+            else:
+                right *= 2
+
+    def _terms(self, z: Array, u: Array) -> Array:
+        """In y = log(w b / a), so that the large parts of the exponent cancel before rounding."""
+        a, b = float(self._a), float(self._b)
+        saddle = self._saddle(np, a, b, z) * b / a
+        centre = np.log(np.abs(saddle)) + 1j * np.minimum(np.abs(np.angle(saddle)), math.pi / 2)
+        width, stretch = math.sqrt(1 / (a + 1) + 1 / (b + 1)), np.exp(-u - 1)
+        y = centre + width * (u - stretch)
+        least, turned = min(a, b), y if a <= b else -y
+        turned = np.minimum(turned.real, 700) + 1j * turned.imag  # where the terms are long dead
+        fall = least * turned - (a + b) * special.log1p(least / (a + b) * np.expm1(turned))
+        exponent = self._log_peak + fall + z * self._of_ratio(a / b * np.exp(y))
+        terms: Array = np.exp(exponent) * (width * (1 + stretch))
+        return terms
+
+    @cached_property
+    def _log_peak(self) -> float:
+        """The log density of y at 0."""
+        with working_precision(25 + len(str(math.ceil(self._a + self._b)))) as ctx:
+            a, b = precise(ctx, self._a), precise(ctx, self._b)
+            log_beta = ctx.loggamma(a) + ctx.loggamma(b) - ctx.loggamma(a + b)
+            return float(a * ctx.log(a / (a + b)) + b * ctx.log(b / (a + b)) - log_beta)
 
     def precise_cf(self, ctx: Context, t: Precise) -> Precise:
         """A confluent hypergeometric function, at parameters too large for mpmath's series.
@@ -60,9 +125,12 @@ class _OfGammaRatio(ChangeOfVariable):
         if ctx.re(t) < 0:
             return ctx.conj(self.precise_cf(ctx, -ctx.conj(t)))
         tolerance = +ctx.eps
-        with ctx.extraprec(20 + math.ceil(self._a + self._b).bit_length()):
+        has_series = self._b > max(self._a**2, 20 * ctx.prec)
+        with ctx.extraprec(28 + math.ceil(self._a + self._b).bit_length()):
             a, b = precise(ctx, self._a), precise(ctx, self._b)
             z = ctx.j * t * precise(ctx, self._scale)
+            if has_series:
+                return self._by_series(ctx, a, b, z, tolerance)
             saddle = self._saddle(ctx, a, b, z)
             centre = ctx.mpc(ctx.log(abs(saddle)), min(abs(ctx.arg(saddle)), ctx.pi / 2))
             width, norm = ctx.sqrt(1 / (a + 1) + 1 / (b + 1)), ctx.log(ctx.beta(a, b))
@@ -75,9 +143,35 @@ class _OfGammaRatio(ChangeOfVariable):
 
             return trapezoid(ctx, term, tolerance, "The characteristic function of Box's F")
 
+    def _by_series(
+        self, ctx: Context, a: Precise, b: Precise, z: Precise, tolerance: Precise
+    ) -> Precise:
+        """For large b, as in a large sample, where Delta is small and needs many digits.
+
+        E exp(z w) is Gamma(a + b) / Gamma(b) times E (G - z)^-a, for G of the shape c = a + b.
+        Expand that about G = c: the central moments follow m_(k+1) = k (m_k + c m_(k-1)). The
+        moments of w / (1 + w) are those of -w at c = 1 - b, so it has the same series.
+
+        The series is asymptotic. With b above a^2 no term is much over 1, and the least is below
+        exp(-b / 4).
+        """
+        c = a + b if self._sign > 0 else 1 - b
+        distance = abs(c) - z
+        ratio = -self._sign / distance
+        total, factor, previous, moment = ctx.one, a * ratio, ctx.one, ctx.zero
+        for k in itertools.count(1):
+            previous, moment = moment, k * (moment + c * previous)
+            factor *= ratio * (a + k) / (k + 1)
+            total += (term := factor * moment)
+            if k % 2 and abs(term) < tolerance:  # the odd moments are the smaller ones
+                break
+        return total * ctx.exp(ctx.loggamma(a + b) - ctx.loggamma(b) - a * ctx.log(distance))
+
 
 class _Ratio(_OfGammaRatio):
     """The law of ``scale * w``: a multiple of F(2a, 2b)."""
+
+    _sign = 1
 
     def _to_base(self, ops: Ops, x: Precise) -> Precise:
         return ops.log1p(x / constant(ops, self._scale))
@@ -91,8 +185,8 @@ class _Ratio(_OfGammaRatio):
     def _of_ratio(self, w: Precise) -> Precise:
         return w
 
-    def _saddle(self, ctx: Context, a: Precise, b: Precise, z: Precise) -> Precise:
-        return 2 * a / (b - z) / (1 + ctx.sqrt(1 - 4 * a * z / (b - z) ** 2))
+    def _saddle(self, ops: Ops, a: Precise, b: Precise, z: Precise) -> Precise:
+        return 2 * a / (b - z) / (1 + ops.sqrt(1 - 4 * a * z / (b - z) ** 2))
 
     def moment(self, ctx: Context, order: int) -> Precise:
         if order >= self._b:
@@ -103,6 +197,8 @@ class _Ratio(_OfGammaRatio):
 
 class _Share(_OfGammaRatio):
     """The law of ``scale * w / (1 + w)``: a multiple of Beta(a, b)."""
+
+    _sign = -1
 
     def __init__(self, a: Fraction, b: Fraction, scale: Fraction) -> None:
         super().__init__(a, b, scale)
@@ -129,8 +225,8 @@ class _Share(_OfGammaRatio):
     def _of_ratio(self, w: Precise) -> Precise:
         return w / (1 + w)
 
-    def _saddle(self, ctx: Context, a: Precise, b: Precise, z: Precise) -> Precise:
-        return 2 * a / (b - a - z + (a + b - z) * ctx.sqrt(1 + 4 * a * z / (a + b - z) ** 2))
+    def _saddle(self, ops: Ops, a: Precise, b: Precise, z: Precise) -> Precise:
+        return 2 * a / (b - a - z + (a + b - z) * ops.sqrt(1 + 4 * a * z / (a + b - z) ** 2))
 
     def moment(self, ctx: Context, order: int) -> Precise:
         ratios = ((self._a + j) / (self._a + self._b + j) for j in range(order))

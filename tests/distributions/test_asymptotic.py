@@ -1,11 +1,14 @@
 import math
+from fractions import Fraction
 
+import mpmath
 import numpy as np
 import pytest
 from scipy import stats
 
 import neardist as nd
-from tests.support import close
+from neardist.distributions.box_f import ScaledBeta, ScaledF
+from tests.support import close, error
 
 
 def test_the_limit_is_chi_square_and_follows_a_rescaling():
@@ -97,3 +100,19 @@ def test_compare_reports_an_approximation_that_breaks_down():
     table = nd.compare(nd.beta_product([(0.25, 0.25)]))
     assert table["bartlett"].delta is None
     assert "does not exist" in repr(table)
+
+
+@pytest.mark.parametrize("b", ["41/2", "9000"], ids=["integral", "series"])
+def test_the_cf_of_box_f_is_a_confluent_function(b):
+    a, b, t = Fraction(7, 2), Fraction(b), np.array([1e-3, -0.3, 2.0])
+    with mpmath.workdps(30):
+        first, second = mpmath.mpf(3.5), mpmath.mpf(float(b))
+        constant = mpmath.rf(second, first)
+        expected = {
+            ScaledF: [constant * mpmath.hyperu(first, 1 - second, -50j * mpmath.mpf(x)) for x in t],
+            ScaledBeta: [mpmath.hyp1f1(first, first + second, 50j * mpmath.mpf(x)) for x in t],
+        }
+    for branch, values in expected.items():
+        law = branch(a, b, Fraction(50))
+        close(law.cf(t), np.array(values, dtype=complex), 1e-13)
+        assert error(law.cf(2, dps=20), values[2]) < 1e-20
