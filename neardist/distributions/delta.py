@@ -1,26 +1,28 @@
 """Delta: a bound on the distance between two distribution functions."""
 
 import math
-from collections.abc import Callable, Sequence
-from functools import cached_property
-from typing import TypeAlias, cast
+from collections.abc import Callable
+from typing import TypeAlias
 
 import numpy as np
 
 from neardist._precision import precise, working_precision
-from neardist._types import Array, Context, Precise
-from neardist.errors import AccuracyError, InputError
-from .distribution import Distribution, kernel_of
+from neardist._progress import tracked
+from neardist._types import Array, Context
+from neardist.errors import AccuracyError
+from .characteristic import SETTLED, Characteristic, PowerTail, Sampled, unbounded
 
 # Working precisions, in digits. The first stands for double precision, less the rounding that a
 # characteristic function with many factors gathers.
-_LADDER = (13, 25, 50, 100, 200, 330)
+_LADDER = (13, 30, 55, 100, 200, 330)
+DOUBLE_NOISE = 10.0 ** -_LADDER[0]
 _STEP = 0.5  # in log t, before halving
 _NEGLIGIBLE = 1e-5  # of the integrand's peak: what is left out
 _MINOR = 3e-4  # what is left on the coarse grid
 _MOST_NODES = 20_000
 
-Characteristic: TypeAlias = Distribution | Callable[[Precise], complex | Array | Precise]
+Integrand: TypeAlias = Callable[[Array], tuple[Array, Array]]
+"""At some log t: the modulus of a difference, and the size of what was subtracted."""
 
 
 def delta(a: Characteristic, b: Characteristic) -> float:
@@ -41,121 +43,117 @@ def delta(a: Characteristic, b: Characteristic) -> float:
         >>> print(f"{delta(GIG([1], [1]), lambda t: 1 / (1 - 2j * t)):.3f}")
         0.343
     """
-    return least_delta(a, [b])[1]
+    return Deltas(a).to(b)
 
 
-def quick_delta(a: Distribution, b: Distribution) -> float:
-    """Delta in double precision alone, for laws whose further digits take minutes."""
-    value = _integral(_Characteristic("a", a), _Characteristic("b", b), _LADDER[0])
-    if value is None:
-        raise AccuracyError(
-            f"Delta is of the order of 1e-{_LADDER[0] - 5} or less: too small for double precision."
-        )
-    return value
+class Deltas:
+    """The Deltas from one law to several others, which share the values of the first."""
+
+    def __init__(self, a: Characteristic) -> None:
+        self._a = Sampled("a", a)
+
+    def to(self, b: Characteristic) -> float:
+        second = Sampled("b", b)
+        for digits in _LADDER:
+            if (value := _at_precision(self._a, second, digits)) is not None:
+                return value
+        return 0.0
+
+    def quickly_to(self, b: Characteristic) -> float:
+        """In double precision alone, for laws whose further digits take minutes."""
+        value = _at_precision(self._a, Sampled("b", b), _LADDER[0])
+        if value is None:
+            raise too_small()
+        return value
 
 
-def least_delta(a: Characteristic, candidates: Sequence[Characteristic]) -> tuple[int, float]:
-    """Which candidate lies nearest to `a`, and its Delta."""
-    first, start, deltas = _Characteristic("a", a), 0, []
-    for candidate in candidates:
-        second = _Characteristic("b", candidate)
-        for rung in range(start, len(_LADDER)):
-            value = _integral(first, second, _LADDER[rung])
-            if value is not None:
-                start = rung
-                break
-        deltas.append(value or 0.0)
-    return int(np.argmin(deltas)), min(deltas)
+def quick_delta(a: Characteristic, b: Characteristic) -> float:
+    return Deltas(a).quickly_to(b)
 
 
-class _Characteristic:
-    """A characteristic function as a function of log t, with its values kept."""
-
-    def __init__(self, name: str, law: Characteristic) -> None:
-        if getattr(law, "__name__", "") == "cf":
-            law = getattr(law, "__self__", law)
-        self._kernel = kernel_of(law) if isinstance(law, Distribution) else None
-        self._function = cast(Callable[[Precise], Precise], getattr(law, "cf", law))
-        self._name, self._values = name, dict[tuple[int, float], Precise]()
-        if not callable(self._function):
-            raise InputError(f"{name}={law!r} must be a distribution or a characteristic function.")
-        if not abs(self.doubles(np.array([-690.0]))[0] - 1) < 1e-9:
-            raise InputError(f"{name} is not a characteristic function: it is not 1 at t = 0.")
-
-    def doubles(self, log_t: Array) -> Array:
-        if self._kernel is not None:
-            return self._kernel.cf(np.exp(log_t))
-        values = np.array([complex(self._function(math.exp(u))) for u in log_t.tolist()])
-        if not np.isfinite(values).all():
-            t = math.exp(log_t[~np.isfinite(values)][0])
-            raise InputError(
-                f"The characteristic function {self._name} is not finite at t = {t:g}."
-            )
-        return values
-
-    def precise(self, ctx: Context, log_t: float) -> Precise:
-        key = (ctx.dps, log_t)
-        if key not in self._values:
-            t = ctx.mpf(math.exp(log_t))
-            if self._kernel is not None:
-                self._values[key] = self._kernel.precise_cf(ctx, t)
-            else:
-                try:
-                    self._values[key] = precise(ctx, self._function(t))
-                except (TypeError, AttributeError):  # it takes no mpmath numbers
-                    self._values[key] = ctx.mpc(complex(self._function(float(t))))
-        return self._values[key]
-
-    def digits(self, ctx: Context, log_t: float) -> int:
-        """How many digits a callable's values carry, judged by their length."""
-        if self._kernel is not None:
-            return int(ctx.dps)
-        values = [self.precise(ctx, log_t + shift) for shift in (0, _STEP, 2 * _STEP, 3 * _STEP)]
-        bits = max(part.bc for value in values for part in (value.real, value.imag))
-        return min(int(ctx.dps), math.ceil(bits * math.log10(2)))
-
-    @cached_property
-    def knee(self) -> float:
-        """A whole number log t near which the modulus falls through 1/2."""
-        log_t = 0.0
-        above = abs(self.doubles(np.zeros(1))[0]) > 0.5
-        while (abs(self.doubles(np.array([log_t]))[0]) > 0.5) == above:
-            log_t += 1 if above else -1
-            if abs(log_t) > 300:
-                raise _unbounded()
-        return log_t
+def too_small() -> AccuracyError:
+    return AccuracyError(
+        f"Delta is of the order of 1e-{_LADDER[0] - 5} or less: too small for double precision."
+    )
 
 
-def _integral(a: _Characteristic, b: _Characteristic, digits: int) -> float | None:
-    """The trapezoid rule in log t. None if the integrand is lost in the rounding of `digits`."""
+def _at_precision(a: Sampled, b: Sampled, digits: int) -> float | None:
+    """None if the integrand is lost in the rounding of `digits`."""
     with working_precision(digits + 3) as ctx:
+        in_doubles = digits == _LADDER[0]
+
+        def values(f: Sampled, log_t: Array) -> Array:
+            if in_doubles:
+                return f.doubles(log_t)
+            return np.array([f.precise(ctx, u) for u in tracked(log_t.tolist(), "Delta")])
+
+        if (a.is_slow or b.is_slow) and a.tail and b.tail:
+            return _stretched(ctx, values, {a: a.tail, b: b.tail}, digits)
 
         def evaluate(log_t: Array) -> tuple[Array, Array]:
-            """The integrand, and the size of what was subtracted."""
-            if digits == _LADDER[0]:
-                first, second = a.doubles(log_t), b.doubles(log_t)
-            else:
-                points = log_t.tolist()
-                first, second = (np.array([f.precise(ctx, u) for u in points]) for f in (a, b))
-            return np.abs(first - second).astype(float), (abs(first) + abs(second)).astype(float)
+            return _difference(values(a, log_t), values(b, log_t))
 
         knees = sorted((a.knee, b.knee))
-        sound = digits if digits == _LADDER[0] else min(f.digits(ctx, knees[0]) - 2 for f in (a, b))
+        probes = knees[0] + _STEP * np.arange(4)
+        sound = digits if in_doubles else min(f.digits(ctx, probes) - 2 for f in (a, b))
         noise = max(10.0 ** -min(digits, sound), 1e-307)
-        nodes, values = _cover(evaluate, knees, noise)
-        if values.max() > 1e5 * noise:
-            return _refine(evaluate, nodes, values)
-        if sound < digits:
+        value = log_integral(evaluate, knees, noise)
+        if value is None and sound < digits:
             raise AccuracyError(
                 f"Delta is below {1e5 * noise:.0e}, and a characteristic function with {sound + 2} "
                 "digits cannot resolve it. Write it in plain arithmetic, or raise mpmath.mp.dps."
             )
-        return None
+        return value
 
 
-def _cover(
-    evaluate: Callable[[Array], tuple[Array, Array]], knees: list[float], noise: float
-) -> tuple[Array, Array]:
+def _difference(first: Array, second: Array) -> tuple[Array, Array]:
+    sizes = np.abs(first.astype(complex)) + np.abs(second.astype(complex))
+    return np.abs((first - second).astype(complex)), sizes
+
+
+def _stretched(
+    ctx: Context,
+    values: Callable[[Sampled, Array], Array],
+    tails: dict[Sampled, PowerTail],
+    digits: int,
+) -> float | None:
+    """For a tail of a tiny order, integrate over w, where log t = w + exp(w - last feature - 2).
+
+    Both functions are continued from one point, so what that neglects is a part of their
+    difference, however small the difference is.
+    """
+    last = max(tail.last_feature for tail in tails.values())
+
+    def continued(f: Sampled, log_t: Array) -> Array:
+        near, order = np.minimum(log_t, last + SETTLED), tails[f].order
+        if digits == _LADDER[0]:
+            falls = np.exp(-float(order) * (log_t - near))
+        else:
+            falls = np.array([ctx.exp(-precise(ctx, order) * y) for y in (log_t - near).tolist()])
+        result: Array = values(f, near) * falls
+        return result
+
+    def evaluate(w: Array) -> tuple[Array, Array]:
+        stretch = np.exp(w - last - 2)
+        distances, sizes = _difference(*(continued(f, w + stretch) for f in tails))
+        return distances * (1 + stretch), sizes * (1 + stretch)
+
+    reach = float(1 / min(tail.order for tail in tails.values()))  # in log t
+    start = min(tail.last_feature for tail in tails.values())
+    ends = [start, last + 2.0 + math.ceil(math.log(reach))]
+    return log_integral(evaluate, ends, max(10.0**-digits * reach, 1e-307))
+
+
+def log_integral(evaluate: Integrand, knees: list[float], noise: float) -> float | None:
+    """The integral over pi, by the trapezoid rule from the knees outwards.
+
+    None if the integrand does not rise far enough above the noise to give 3 digits.
+    """
+    nodes, values = _cover(evaluate, knees, noise)
+    return _refine(evaluate, nodes, values) if values.max() > 1e5 * noise else None
+
+
+def _cover(evaluate: Integrand, knees: list[float], noise: float) -> tuple[Array, Array]:
     """Extend a coarse grid both ways until the integrand has died away."""
     nodes = np.arange(knees[0] - 1, knees[1] + 1.1, _STEP)
     values, sizes = evaluate(nodes)
@@ -172,10 +170,10 @@ def _cover(
         else:
             return nodes, values
         if max(-nodes[0], nodes[-1]) > 600:
-            raise _unbounded()
+            raise unbounded()
 
 
-def _refine(evaluate: Callable[[Array], tuple[Array, Array]], nodes: Array, values: Array) -> float:
+def _refine(evaluate: Integrand, nodes: Array, values: Array) -> float:
     alive = np.flatnonzero(values > _MINOR * values.max())
     first, last = max(alive[0] - 1, 0), min(alive[-1] + 1, len(nodes) - 1)
     left, intervals = nodes[first], int(last - first)
@@ -192,11 +190,4 @@ def _refine(evaluate: Callable[[Array], tuple[Array, Array]], nodes: Array, valu
     raise AccuracyError(
         f"Delta is about {total / math.pi:.1g}, but 3 digits were not reached with {intervals} "
         "nodes. A characteristic function may be noisy or oscillate without end."
-    )
-
-
-def _unbounded() -> AccuracyError:
-    return AccuracyError(
-        "Delta does not converge: a characteristic function does not die away, as happens for a "
-        "discrete law."
     )

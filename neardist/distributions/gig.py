@@ -3,24 +3,45 @@
 from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 from fractions import Fraction
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
 from neardist import _limits
 from neardist._checks import positive_fraction, whole_number
+from neardist._precision import checked_digits, exported
 from neardist._text import listing
-from neardist._types import Exact
+from neardist._types import Exact, Precise
 from neardist.errors import AccuracyError, InputError
 from neardist.inversion.finite_sums import FiniteSums, SummedInverter, partial_fractions
 from neardist.inversion.kernel import Kernel, Kind
 from neardist.inversion.mgf import MixedTransform, Transform
 from neardist.moments.gamma_product import GammaProduct, literal
-from .distribution import Distribution
+from . import typeset
+from .distribution import Distribution, ExpNegative
 from .exact import ExactDistribution
 
 if TYPE_CHECKING:
     import sympy
+
+
+class Terms(NamedTuple):
+    """A `GammaSum` on the scale of its own variable."""
+
+    gig: dict[Fraction, int]
+    shape: Fraction
+    rate: Fraction
+    weights: tuple[Fraction, ...]
+
+
+class Parameters(NamedTuple):
+    """What ``parameters`` returns: the GIG part, then the mixture."""
+
+    shapes: tuple[int, ...]
+    rates: tuple[Fraction | Precise, ...]
+    shape: Fraction | Precise
+    rate: Fraction | Precise
+    weights: tuple[Fraction | Precise, ...]
 
 
 class GammaSum(Distribution):
@@ -50,6 +71,57 @@ class GammaSum(Distribution):
         """Their distinct rates, in increasing order."""
         return tuple(self._gig)
 
+    def parameters(self, *, dps: int | None = None) -> Parameters:
+        """The fractions that define the law; with `dps`, as ``mpmath.mpf`` of that many digits."""
+        gig, shape, rate, weights = terms_of(self, self._unit)
+        digits = None if dps is None else checked_digits(dps)
+
+        def shown(value: Fraction) -> Fraction | Precise:
+            return value if digits is None else exported(value, digits)
+
+        rates = tuple(map(shown, gig))
+        return Parameters(self.shapes, rates, shown(shape), shown(rate), tuple(map(shown, weights)))
+
+    def pdf_formula(self, x: "sympy.Symbol | None" = None, *, ratio: bool = False) -> "sympy.Expr":
+        """The density as a finite SymPy sum. See `cdf_formula`."""
+        return _formula("pdf", terms_of(self, self._unit if ratio else 1), x, ratio)
+
+    def cdf_formula(self, x: "sympy.Symbol | None" = None, *, ratio: bool = False) -> "sympy.Expr":
+        """The distribution function as a finite SymPy sum, with exact coefficients.
+
+        It is elementary for a GIG law, and otherwise holds Kummer's function 1F1. Its terms cancel,
+        so evaluate it with ``evalf`` or in mpmath, and not in double precision.
+
+        Args:
+            x: The variable: by default ``x``, or ``z`` for the ratio.
+            ratio: Give the formula for the ratio exp(-X / scale), between 0 and 1, in place of X.
+        """
+        return _formula("cdf", terms_of(self, self._unit if ratio else 1), x, ratio)
+
+    def latex(self, *, ratio: bool = False, dps: int = 15) -> str:
+        """The pdf and cdf with summation signs, and the parameters, as LaTeX for a paper.
+
+        Args:
+            ratio: Write them for the ratio exp(-W), in place of W = X / scale.
+            dps: The digits of those parameters that are not short fractions.
+        """
+        digits = checked_digits(dps)
+        gig, shape, rate, weights = terms_of(self, self._unit)
+        lines = typeset.formula_lines(self._unit, gig=bool(gig), mixture=bool(shape), ratio=ratio)
+        if gig:
+            lines += typeset.gig_lines(gig)
+        if shape:
+            lines += typeset.mixture_lines(shape, rate, weights, digits)
+        return typeset.environment(lines)
+
+    def exp_negative(self) -> "Ratio":
+        return Ratio(self)
+
+    @property
+    def _unit(self) -> Fraction:
+        """The n of W = X / n, the scale on which the parameters are stated."""
+        return Fraction(1)
+
     def _gamma_part(self, extra: int = 0) -> GammaProduct:
         return GammaProduct(powers=[*self._gig.items(), (self._rate, self._shape + extra)])
 
@@ -60,13 +132,40 @@ class GammaSum(Distribution):
         sums = FiniteSums(self._gig, self._shape, self._rate, self._weights)
         return SummedInverter(self._transform(), sums)
 
-    def _formula(self, kind: Kind, x: "sympy.Symbol | None") -> "sympy.Expr":
-        from neardist.moments.symbolic import gig_formula
 
-        if self._shape:
-            raise InputError(f"Only a GIG law has an elementary {kind}, and this is not one.")
-        whole_number("the total shape of a formula", sum(self.shapes), 1, _limits.FORMULA_TERMS)
-        return gig_formula(list(self._gig), partial_fractions(list(self._gig.items())), kind, x)
+class Ratio(ExpNegative):
+    """The law of exp(-X) for a `GammaSum`, which keeps its formulas."""
+
+    _base: GammaSum
+
+    def pdf_formula(self, x: "sympy.Symbol | None" = None) -> "sympy.Expr":
+        """The density as a finite SymPy sum, by default in ``z``."""
+        return _formula("pdf", terms_of(self._base), x, ratio=True)
+
+    def cdf_formula(self, x: "sympy.Symbol | None" = None) -> "sympy.Expr":
+        """The distribution function as a finite SymPy sum, by default in ``z``."""
+        return _formula("cdf", terms_of(self._base), x, ratio=True)
+
+
+def terms_of(law: GammaSum, divisor: Fraction | int = 1) -> Terms:
+    """The terms of X / divisor."""
+    gig = {rate * divisor: shape for rate, shape in law._gig.items()}
+    return Terms(gig, law._shape, law._rate * divisor, law._weights)
+
+
+def _formula(kind: Kind, terms: Terms, x: object, ratio: bool) -> "sympy.Expr":
+    from neardist.moments.gnig_formulas import Pole, formula
+
+    gig, shape, rate, weights = terms
+    total, most = sum(gig.values()), 5 * _limits.FORMULA_TERMS
+    whole_number("the total shape of a formula", total, 0, _limits.FORMULA_TERMS)
+    if total * len(weights) > most:
+        raise InputError(
+            f"Written out, this formula has {total * len(weights):,} terms, and the most is "
+            f"{most:,}. latex() gives it with summation signs."
+        )
+    poles = [Pole(*pair) for pair in zip(gig, partial_fractions([*gig.items()]), strict=True)]
+    return formula(kind, x, poles, shape, rate, weights, ratio=ratio)
 
 
 class GIG(GammaSum, ExactDistribution):
@@ -87,14 +186,6 @@ class GIG(GammaSum, ExactDistribution):
             raise InputError("shapes is empty: a GIG law needs at least one Gamma variable.")
         ExactDistribution.__init__(self, self._gamma_part())
         self._limit_rate = None
-
-    def pdf_formula(self, x: "sympy.Symbol | None" = None) -> "sympy.Expr":
-        """The density, as a finite SymPy sum with exact coefficients."""
-        return self._formula("pdf", x)
-
-    def cdf_formula(self, x: "sympy.Symbol | None" = None) -> "sympy.Expr":
-        """The distribution function, as a finite SymPy sum with exact coefficients."""
-        return self._formula("cdf", x)
 
     def scaled(self, factor: Exact) -> "GIG":
         c = positive_fraction("factor", factor)
@@ -164,7 +255,7 @@ class GammaMixture(GammaSum):
 
     @property
     def weights(self) -> tuple[float, ...]:
-        """The weights of the shapes ``shape + j``, rounded to floats."""
+        """The weights of the shapes ``shape + j``, rounded to floats. See `parameters`."""
         return tuple(map(float, self._weights))
 
     def _transform(self) -> Transform:

@@ -3,7 +3,6 @@
 import math
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Sequence
-from fractions import Fraction
 from typing import NamedTuple, TypeAlias
 
 import sympy
@@ -103,20 +102,3 @@ def beta_factors(runs: Sequence[Run], unit: Symbolic) -> list[BetaFactor] | None
     if len(tops) != len(bottoms) or any(z < 0 for z in map(sympy.Add, bottoms, (-t for t in tops))):
         return None
     return [BetaFactor(a, c - a, common) for a, c in zip(tops, bottoms, strict=True)]
-
-
-def gig_formula(
-    rates: Sequence[Fraction],
-    coefficients: Sequence[Sequence[Fraction]],
-    kind: str,
-    x: sympy.Symbol | None,
-) -> sympy.Expr:
-    """The pdf or cdf of the sum of ``coefficients[j][k - 1]`` times Gamma(k, rates[j]) laws."""
-    x, terms = sympy.Symbol("x") if x is None else x, []
-    for rate, row in zip(rates, coefficients, strict=True):
-        polynomial = 0
-        for k, own in enumerate(row):
-            weight = rate * own if kind == "pdf" else -sum(row[k:])
-            polynomial += sympy.sympify(weight * rate**k / math.factorial(k)) * x**k
-        terms.append(polynomial * sympy.exp(-sympy.sympify(rate) * x))
-    return sympy.Add(*terms, 0 if kind == "pdf" else 1)

@@ -1,3 +1,4 @@
+import itertools
 import math
 from fractions import Fraction
 
@@ -7,7 +8,9 @@ import pytest
 from scipy import integrate
 
 import neardist as nd
-from tests.support import close
+from neardist._precision import working_precision
+from neardist.distributions.characteristic import Sampled
+from tests.support import close, error
 
 EXPONENTIAL = nd.GIG([1], [1])
 
@@ -59,6 +62,35 @@ def test_delta_bounds_the_difference_of_the_cdfs():
     x = exact.ppf(np.linspace(0.02, 0.98, 25))
     largest = np.abs(exact.cdf(x, dps=25) - law.cdf(x, dps=25)).max()
     assert nd.delta(exact, law) / 10 < largest < nd.delta(exact, law)
+
+
+@pytest.mark.parametrize("exponent", [1, 12])
+def test_tiny_shapes_whose_delta_lies_beyond_the_doubles(exponent):
+    # Far out the cfs are t^-a and t^-b, whose difference has the integral 1/a - 1/b in log t.
+    a = Fraction(1, 10**4)
+    b = a * (1 + Fraction(1, 10**exponent))
+    close(
+        nd.delta(nd.GNIG([], [], a, 1), nd.GNIG([], [], b, 1)), float(1 / a - 1 / b) / math.pi, 1e-3
+    )
+
+
+def test_a_small_shape_against_adaptive_quadrature():
+    a = nd.beta_product([(2, 0.2)])
+    b = nd.near_exact(a, 1)
+    edges = [-12, -2, 0, 2, 5, 20, 60]
+    expected = sum(
+        integrate.quad(lambda u: abs(a.cf(math.exp(u)) - b.cf(math.exp(u))), low, high)[0]
+        for low, high in itertools.pairwise(edges)
+    )
+    close(nd.delta(a, b), expected / math.pi, 1e-3)
+
+
+def test_the_cf_in_whole_numbers_is_that_of_mpmath():
+    law = nd.near_exact(nd.null_distribution(nd.Spherical(9), nobs=12), 7)
+    for log_t in (-30.0, -2.0, 0.5, 40.0):
+        with working_precision(60) as ctx:
+            value = Sampled("a", law).precise(ctx, log_t)
+        assert error(value, law.cf(math.exp(log_t), dps=60)) < 1e-55
 
 
 def test_what_is_no_characteristic_function():

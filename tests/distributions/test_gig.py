@@ -1,7 +1,6 @@
 import mpmath
 import numpy as np
 import pytest
-import sympy
 from scipy import stats
 
 import neardist as nd
@@ -63,16 +62,6 @@ def test_where_the_sums_are_too_costly_the_contour_takes_over():
     with mpmath.workdps(40):  # near 0 the cdf is the product of rate^shape, times x^total / total!
         expected = mpmath.mpf(2) ** 50 * mpmath.mpf("1e-60") ** 150 / mpmath.factorial(150)
     assert error(nd.GIG([100, 50], [1, 2]).cdf("1e-60", dps=25), expected) < 1e-25
-
-
-def test_the_formulas_give_the_numbers():
-    exact = nd.near_exact(nd.null_distribution(nd.Circular(5), nobs=8))
-    x = sympy.Symbol("x")
-    for law in (nd.GIG([3, 1, 2], [1, "5/2", 4]), exact):
-        assert sympy.expand(law.cdf_formula().diff(x) - law.pdf_formula()) == 0
-        assert error(str(law.cdf_formula().subs(x, 3).evalf(40)), law.cdf(3, dps=35)) < 1e-34
-    with pytest.raises(nd.InputError, match="Only a GIG"):
-        HARD["mixture"].pdf_formula()
 
 
 def test_a_mixture_with_cancelling_weights():

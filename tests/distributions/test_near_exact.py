@@ -1,10 +1,14 @@
+import decimal
 from fractions import Fraction
 
 import numpy as np
 import pytest
 
 import neardist as nd
+from neardist.distributions.near_exact import choice
 from neardist.distributions.near_exact import moment_matching as matching
+from neardist.distributions.near_exact.decimals import cumulants_of, decimal_digits
+from neardist.distributions.near_exact.search import Found, best_fits
 from tests.support import close, error, law_of, paper_law, reference
 
 TABLE = reference("delta_table")
@@ -68,13 +72,60 @@ def test_tolerance_picks_the_fewest_moments():
     assert nd.delta(exact, law) <= 1e-20 < nd.delta(exact, nd.near_exact(exact, law.moments - 1))
 
 
+@pytest.mark.parametrize("misjudged", [-30, 30])
+def test_a_wrong_estimate_does_not_decide_a_tolerance(monkeypatch, misjudged):
+    def skewed(*arguments):
+        shortlist, ranked = best_fits(*arguments)
+        return Found([f._replace(log_delta=f.log_delta + misjudged) for f in shortlist], ranked)
+
+    expected = nd.near_exact(SPHERICAL, tolerance=1e-10).moments
+    monkeypatch.setattr(choice, "best_fits", skewed)
+    assert nd.near_exact(SPHERICAL, tolerance=1e-10).moments == expected
+
+
+@pytest.mark.parametrize(
+    "law",
+    [
+        SPHERICAL,
+        nd.null_distribution(nd.Specified(np.eye(3)), nobs=10**9),
+        nd.null_distribution(nd.Unstructured(2), nobs=[4, 9, 700]),
+        nd.beta_product([("1/1000", 5000), (3, "1/3")]),
+    ],
+    ids=["spherical", "given matrix", "groups", "far apart"],
+)
+def test_the_searchs_cumulants_are_those_of_mpmath(law):
+    with decimal_digits(70):
+        cumulants = cumulants_of(law.gamma_product, 12)
+    for order in (1, 2, 12):
+        assert error(str(cumulants[order - 1]), law.gamma_product.cumulant(order, dps=75)) < 1e-69
+
+
+def test_the_callers_decimal_settings_do_not_matter():
+    expected = nd.near_exact(SPHERICAL).parameters()
+    with decimal.localcontext(prec=3, traps=[decimal.Inexact, decimal.FloatOperation]) as own:
+        assert nd.near_exact(SPHERICAL).parameters() == expected
+        assert own.prec == 3
+
+
+def test_parameters_to_any_number_of_digits():
+    law, finer = (nd.near_exact(SPHERICAL, 3, "tuned", dps=dps) for dps in (120, 140))
+    assert error(law.moment(4, dps=130), SPHERICAL.moment(4, dps=130)) < 1e-120
+    rounded, exact = law.parameters(dps=120), finer.parameters()
+    assert sum(exact.weights) == 1
+    assert (exact.shapes, exact.rates, float(exact.rate)) == (law.shapes, law.rates, law.rate)
+    for value, fraction in zip(
+        [rounded.rate, *rounded.weights], [exact.rate, *exact.weights], strict=True
+    ):
+        assert error(value, str(fraction)) < 1e-120
+
+
 def test_an_unreachable_tolerance_says_what_was_reached():
     with pytest.raises(nd.AccuracyError, match="least found"):
         nd.near_exact(nd.beta_product([(1, 0.5)]), rate=40, tolerance=1e-30)
 
 
 def test_without_a_usable_root_the_mean_is_matched(monkeypatch):
-    monkeypatch.setattr(matching, "two_gamma_rate", lambda ctx, cumulants: None)
+    monkeypatch.setattr(matching, "two_gamma_rate", lambda cumulants: None)
     law = nd.near_exact(SPHERICAL)
     assert "no usable solution" in law.notes[0]
     assert nd.delta(SPHERICAL, law) < 1e-8
@@ -101,6 +152,9 @@ def test_a_large_sample_needs_and_gets_many_digits():
     ("keywords", "message"),
     [
         ({"rate": "best"}, "unknown"),
+        ({"fit": "best"}, "unknown"),
+        ({"rate": "least-delta"}, "write fit="),
+        ({"dps": 0}, "dps=0"),
         ({"rate": -1}, "positive"),
         ({"moments": 2.5}, "whole number"),
         ({"moments": 4, "tolerance": 1e-9}, "not both"),

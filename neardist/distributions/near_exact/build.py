@@ -1,21 +1,23 @@
 """`near_exact`: from an exact law and a user's wishes to a near-exact one."""
 
 import numbers
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 from fractions import Fraction
-from functools import partial
 
 from neardist import _limits
 from neardist._checks import positive_fraction, probability, rows_of, whole_number
+from neardist._precision import checked_digits
 from neardist._text import listing
 from neardist._types import Exact
-from neardist.distributions.delta import delta, least_delta
 from neardist.distributions.exact import ExactDistribution, checked_exact, logbetas
-from neardist.errors import AccuracyError, InputError
+from neardist.errors import InputError
 from neardist.moments.gamma_product import GammaProduct
 from neardist.moments.split import Split, split
+from .choice import Choice
 from .law import NearExact
-from .search import RULES, best_fits
+from .search import RULES, Problem
+
+_FITS = ("moments", "least-delta")
 
 
 def near_exact(
@@ -25,6 +27,8 @@ def near_exact(
     remainder: Iterable[tuple[Exact, Exact]] | None = None,
     *,
     tolerance: float | None = None,
+    fit: str = "moments",
+    dps: int | None = None,
 ) -> NearExact:
     """Keep most of a law exactly, as a GIG, and match the moments of the rest with a mixture.
 
@@ -43,11 +47,19 @@ def near_exact(
         remainder: The Logbetas ``(a, b)`` to approximate, on the scale W. What they leave must be
             a GIG law. By default, the split whose estimated Delta is least.
         tolerance: In place of `moments`: match as few as bring Delta below this.
+        fit: ``"least-delta"`` keeps the ``moments + 1`` terms, and chooses split, r, rate and
+            weights together. Its Delta is never above that of any rule for `rate`, and with a
+            `tolerance` it never has more terms. A `remainder` and a number as `rate` are held.
+            The moments then match only nearly, and the result's `moments` is 0.
+        dps: Solve the equations for the rate and the weights to this many digits; by default 40.
 
     Examples:
         >>> from neardist import Spherical, delta, null_distribution
         >>> exact = null_distribution(Spherical(5), nobs=8)
         >>> delta(exact, near_exact(exact, tolerance=1e-12)) < 1e-12
+        True
+        >>> best = near_exact(exact, 4, fit="least-delta")
+        >>> delta(exact, best) < delta(exact, near_exact(exact, 4)) / 30
         True
     """
     if moments is not None and tolerance is not None:
@@ -55,24 +67,27 @@ def near_exact(
     count = whole_number("moments", 4 if moments is None else moments, 0, _limits.MOMENTS)
     bound = None if tolerance is None else probability("tolerance", tolerance)
     rule = _checked_rate(rate)
+    if not (isinstance(fit, str) and fit in _FITS):
+        raise InputError(f"fit={fit!r} is unknown: give {' or '.join(map(repr, _FITS))}.")
+    digits = 0 if dps is None else checked_digits(dps)
     product = checked_exact(dist).gamma_product.scaled(1 / dist.scale)
     gig, rest = split(product) if remainder is None else _named_split(product, remainder)
     if rest is None:
         return NearExact(dist.scale, gig, is_exact=True)
     if not rest.gammas and len(rest.powers) == 1:
         return NearExact(dist.scale, gig, rest.powers[0].shape, rest.powers[0].rate, is_exact=True)
-
-    def build(count: int) -> NearExact:
-        shortlist = best_fits(product, gig, rest, count, rule, movable=remainder is None)
-        build_one = partial(NearExact, dist.scale)
-        laws = [build_one(f.gig, f.shape, f.rate, f.weights(), notes=f.notes) for f in shortlist]
-        return laws[least_delta(dist, laws)[0] if len(laws) > 1 else 0]
-
-    return build(count) if bound is None else _within(dist, build, bound)
+    choice = Choice(dist, Problem(product, gig, rest, remainder is None, digits))
+    if fit == "moments":
+        return (
+            choice.matching(count, rule) if bound is None else choice.fewest_matching(bound, rule)
+        )
+    return choice.least(count, rule) if bound is None else choice.fewest_least(bound, rule)
 
 
 def _checked_rate(rate: Exact) -> str | Fraction:
     if isinstance(rate, str) and rate[:1].isalpha():
+        if rate in _FITS:
+            raise InputError(f"rate={rate!r} is no rule for the rate: write fit={rate!r}.")
         if rate not in RULES[1:]:
             raise InputError(
                 f"rate={rate!r} is unknown: give {listing(map(repr, RULES[1:]))} or a number."
@@ -101,29 +116,3 @@ def _simple(value: object) -> object:
         simple = exact.limit_denominator(10**5)
         return simple if abs(simple - exact) < 1e-15 * exact else exact
     return value
-
-
-def _within(
-    dist: ExactDistribution, build: Callable[[int], NearExact], tolerance: float
-) -> NearExact:
-    """Double the number of moments until Delta is small enough, then bisect."""
-    tried: dict[int, tuple[float, NearExact]] = {}
-
-    def suffices(count: int) -> bool:
-        law = build(count)
-        tried[count] = (delta(dist, law), law)
-        return tried[count][0] <= tolerance
-
-    low, high = -1, 2
-    while not suffices(high):
-        best = min(tried, key=lambda count: tried[count][0])
-        if high == _limits.MOMENTS or high >= 4 * max(best, 4):
-            raise AccuracyError(
-                f"A Delta of {tolerance:g} was asked for; with up to {high} moments the least "
-                f"found is {tried[best][0]:.2g}, at {best}. Try another rate, or the exact law."
-            )
-        low, high = high, min(2 * high, _limits.MOMENTS)
-    while high - low > 1:
-        middle = (low + high) // 2
-        low, high = (low, middle) if suffices(middle) else (middle, high)
-    return tried[high][1]

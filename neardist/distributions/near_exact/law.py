@@ -2,16 +2,12 @@
 
 from collections.abc import Mapping, Sequence
 from fractions import Fraction
-from typing import TYPE_CHECKING
 
 from neardist._checks import positive_fraction
 from neardist._text import aligned, counted, listing
 from neardist._types import Exact
 from neardist.distributions.gig import GammaMixture
 from neardist.moments.gamma_product import literal
-
-if TYPE_CHECKING:
-    import sympy
 
 
 class NearExact(GammaMixture):
@@ -20,6 +16,8 @@ class NearExact(GammaMixture):
     Its methods take and give values of the statistic X, like the exact law's. Its rates are stated,
     as in the literature, for W = X / `scale`.
     """
+
+    _fit = "moments"  # for a pickle that has none
 
     def __init__(
         self,
@@ -31,9 +29,10 @@ class NearExact(GammaMixture):
         *,
         is_exact: bool = False,
         notes: tuple[str, ...] = (),
+        fit: str = "moments",
     ) -> None:
         super().__init__({own / scale: k for own, k in gig.items()}, shape, rate / scale, weights)
-        self._scale, self._is_exact, self._notes = scale, is_exact, notes
+        self._scale, self._is_exact, self._notes, self._fit = scale, is_exact, notes, fit
 
     @property
     def scale(self) -> Fraction:
@@ -52,8 +51,13 @@ class NearExact(GammaMixture):
 
     @property
     def moments(self) -> int:
-        """How many moments the weights match."""
-        return len(self._weights) - 1
+        """How many moments the weights match: none, if they were fitted for the least Delta."""
+        return len(self._weights) - 1 if self._fit == "moments" else 0
+
+    @property
+    def fit(self) -> str:
+        """What chose the weights: ``"moments"`` or ``"least-delta"``."""
+        return self._fit
 
     @property
     def is_exact(self) -> bool:
@@ -74,18 +78,19 @@ class NearExact(GammaMixture):
             self._weights,
             is_exact=self._is_exact,
             notes=self._notes,
+            fit=self._fit,
         )
 
-    def pdf_formula(self, x: "sympy.Symbol | None" = None) -> "sympy.Expr":
-        """The density of X as a finite SymPy sum, where the law is exactly a GIG."""
-        return self._formula("pdf", x)
-
-    def cdf_formula(self, x: "sympy.Symbol | None" = None) -> "sympy.Expr":
-        """The cdf of X as a finite SymPy sum, where the law is exactly a GIG."""
-        return self._formula("cdf", x)
+    @property
+    def _unit(self) -> Fraction:
+        return self._scale
 
     def __repr__(self) -> str:
         title = f"Near-exact law that matches {counted(self.moments, 'moment')}"
+        if self._fit == "least-delta":
+            title = (
+                f"Near-exact law of {counted(len(self._weights), 'term')}, fitted for least Delta"
+            )
         if self._is_exact:
             title = f"Exact {'GNIG' if self._shape else 'GIG'} law: nothing is left to approximate"
         rows = [("scale", f"W = X / {literal(self._scale)}")]

@@ -7,31 +7,32 @@ difference at 0,
 
 is i! / (r)_i times the i-th binomial moment of the weights. So m moments fix the weights without a
 linear system, and moment m + 1 is matched as well where D_(m+1) vanishes.
+
+All of it runs at the precision that `decimal_digits` has set.
 """
 
 import math
 from collections.abc import Sequence
+from decimal import Decimal
 from fractions import Fraction
 from itertools import pairwise
 
 import numpy as np
 
-from neardist._checks import rational
 from neardist._polynomials import horner, taylor_shift
-from neardist._precision import precise
-from neardist._types import Context, Precise
+from .decimals import decimal, epsilon, log_size
 
 
-def binomial_moments(moments: Sequence[Precise], shape: Precise, rate: Precise) -> list[Precise]:
+def binomial_moments(moments: Sequence[Decimal], shape: Decimal, rate: Decimal) -> list[Decimal]:
     """c_i = D_i (r)_i / i!, for as many i as there are moments.
 
     The remainder's M(s) is ``(1 - s/rate)^-r`` times the series of c_i v^i, v = s / (rate - s).
     """
-    row, factor = [], shape / shape
+    row, factor = [], Decimal(1)
     for k, moment in enumerate(moments):
         row.append(moment * factor)
         factor *= rate / (shape + k)
-    result, factor = [], shape / shape
+    result, factor = [], Decimal(1)
     for i in range(len(moments)):
         result.append(row[0] * factor)
         row = [right - left for left, right in pairwise(row)]
@@ -39,24 +40,24 @@ def binomial_moments(moments: Sequence[Precise], shape: Precise, rate: Precise) 
     return result
 
 
-def mixing_weights(binomial: Sequence[Precise]) -> list[Fraction]:
+def mixing_weights(binomial: Sequence[Decimal]) -> list[Fraction]:
     """The weights with these binomial moments. They sum to 1 exactly."""
-    return taylor_shift([Fraction(1), *map(rational, binomial[1:])], -1)
+    return taylor_shift([Fraction(1), *map(Fraction, binomial[1:])], -1)
 
 
 def mixture_moments(
-    ctx: Context, weights: Sequence[Fraction], shape: Fraction, rate: Fraction, count: int
-) -> list[Precise]:
+    weights: Sequence[Fraction], shape: Fraction, rate: Fraction, count: int
+) -> list[Decimal]:
     """The moments of order 0 to `count` of a mixture, from their definition."""
-    terms, moments = [precise(ctx, weight) for weight in weights], []
-    r, mean = precise(ctx, shape), precise(ctx, 1 / rate)
+    terms, moments = [decimal(weight) for weight in weights], []
+    r, mean = decimal(shape), decimal(1 / rate)
     for k in range(count + 1):
-        moments.append(ctx.fsum(terms))
+        moments.append(sum(terms, Decimal(0)))
         terms = [term * (r + j + k) * mean for j, term in enumerate(terms)]
     return moments
 
 
-def two_gamma_rate(ctx: Context, cumulants: Sequence[Precise]) -> Precise | None:
+def two_gamma_rate(cumulants: Sequence[Decimal]) -> Decimal | None:
     """The rate of a mixture of two Gamma laws with four given cumulants, if one is usable.
 
     This is equation (9) of Marques and Coelho (2015). For a trial rate, k2, k3 and k4 below are the
@@ -68,23 +69,21 @@ def two_gamma_rate(ctx: Context, cumulants: Sequence[Precise]) -> Precise | None
     k2, k3, k4 = (np.array(k, dtype=object) for k in polynomials)
     cube = np.convolve(np.convolve(k2, k2), k2)
     cubic = (np.convolve(k2, k4) - np.convolve(k3, k3))[1:] + 2 * cube
-    roots = real_roots(ctx, list(cubic), c1 / c2)
-    middle = roots[len(roots) // 2] if roots else 0
+    roots = real_roots(list(cubic), c1 / c2)
+    middle = roots[len(roots) // 2] if roots else Decimal(0)
     return middle if middle > 0 else None
 
 
-def tuned_rates(
-    ctx: Context, moments: Sequence[Precise], count: int, shape: Precise
-) -> list[Precise]:
+def tuned_rates(moments: Sequence[Decimal], count: int, shape: Decimal) -> list[Decimal]:
     """The positive rates at which moment ``count + 1`` is matched too."""
-    coefficients, rising = [], ctx.one
+    coefficients, rising = [], Decimal(1)
     for k in range(count + 2):
         coefficients.append((-1) ** k * math.comb(count + 1, k) * moments[k] / rising)
         rising *= shape + k
-    return [root for root in real_roots(ctx, coefficients, shape / moments[1]) if root > 0]
+    return [root for root in real_roots(coefficients, shape / moments[1]) if root > 0]
 
 
-def real_roots(ctx: Context, coefficients: Sequence[Precise], centre: Precise) -> list[Precise]:
+def real_roots(coefficients: Sequence[Decimal], centre: Decimal) -> list[Decimal]:
     """The real roots, in increasing order, of a polynomial whose roots cluster about `centre`.
 
     Shifted and scaled to the cluster, it suits double precision; Newton's method then polishes.
@@ -92,20 +91,22 @@ def real_roots(ctx: Context, coefficients: Sequence[Precise], centre: Precise) -
     shifted = taylor_shift(coefficients, centre)
     degree = len(shifted) - 1
     monic = [c / shifted[-1] for c in shifted[:-1]]
-    radius = max(abs(c) ** (ctx.one / (degree - j)) for j, c in enumerate(monic))
-    if not radius:
+    if not any(monic):
         return [centre]
+    log_radius = max(log_size(c) / (degree - j) for j, c in enumerate(monic))
+    decades, rest = divmod(log_radius, math.log(10))
+    radius = Decimal(math.exp(rest)).scaleb(int(decades))
     scaled = [c / shifted[-1] / radius ** (degree - j) for j, c in enumerate(shifted)]
     derivative = [j * c for j, c in enumerate(scaled)][1:]
-    roots: list[Precise] = []
+    roots: list[Decimal] = []
     for guess in np.roots([float(c) for c in reversed(scaled)]):
         if abs(guess.imag) > 1e-6:
             continue
-        x = ctx.mpf(guess.real)
+        x = Decimal(guess.real)
         for _ in range(40):
             x -= (step := horner(scaled, x) / horner(derivative, x))
-            if abs(step) < ctx.eps**0.6:
-                if all(abs(x - root) > 1e-12 for root in roots):
+            if log_size(step) < 0.6 * log_size(epsilon()):  # the error is about its square
+                if all(float(abs(x - root)) > 1e-12 for root in roots):
                     roots.append(x)
                 break
     return [centre + radius * x for x in sorted(roots)]

@@ -1,0 +1,129 @@
+"""The arithmetic of the search, and a remainder's cumulants in it.
+
+The search takes thousands of real sums and products at 60 to 200 digits, and hardly any function.
+Python's `decimal` does those in C, about ten times as fast as mpmath.
+
+With Z_n(a) the sum of (a + i)^-n over i = 0, 1, ..., and Z_1 = -digamma, a Gamma factor (a, b, k)
+adds k b^n (n - 1)! Z_n(a) to cumulant n, and k b log b more to the mean.
+"""
+
+import math
+from collections import defaultdict
+from collections.abc import Iterator
+from contextlib import AbstractContextManager
+from decimal import MAX_EMAX, MIN_EMIN, ROUND_HALF_EVEN, Context, Decimal, getcontext, localcontext
+from fractions import Fraction
+from functools import cache
+from itertools import count
+
+import numpy as np
+
+from neardist._precision import working_precision
+from neardist._types import Array
+from neardist.moments.gamma_product import GammaProduct, table_of
+
+
+def decimal_digits(digits: int) -> AbstractContextManager[Context]:
+    """Work at this precision in this thread, whatever the caller's own settings."""
+    return localcontext(Context(digits, ROUND_HALF_EVEN, MIN_EMIN, MAX_EMAX))
+
+
+def decimal(value: Fraction | int) -> Decimal:
+    return Decimal(value.numerator) / value.denominator
+
+
+def epsilon() -> Decimal:
+    return Decimal(1).scaleb(-getcontext().prec)
+
+
+def log_size(value: Decimal) -> float:
+    """log |value|, also beyond the range of doubles."""
+    if not value:
+        return -math.inf
+    exponent = value.adjusted()
+    return math.log(abs(value.scaleb(-exponent))) + exponent * math.log(10)
+
+
+def cumulants_of(product: GammaProduct, most: int) -> list[Decimal]:
+    """The cumulants of order 1 to `most`."""
+    table, orders = table_of(product), np.arange(1, most + 1).astype(object)
+    with decimal_digits(getcontext().prec + _cancelled_digits(product, most)):
+        sums = np.full(most, Decimal(0))  # the cumulants over (n - 1)!
+        families: dict[tuple[int, int], dict[int, int]] = defaultdict(dict)
+        for (a, b), k in table.gammas.items():
+            families[b, a % table.unit][a] = k
+        for (b, _), family in families.items():
+            scale = Decimal(b) / table.unit
+            sums += _powers(scale, most) * _family_sums(family, table.unit, orders)
+            sums[0] += sum(family.values()) * scale * scale.ln()
+        for factor in table.powers:
+            rate, shape, slope = map(decimal, factor)
+            inverses = _powers(1 / rate, most)
+            sums += shape * inverses
+            if slope:
+                sums[0] += slope * (rate.ln() - 1)
+                sums[1:] -= slope * inverses[:-1] * orders[1:] / orders[:-1]
+    return [math.factorial(n) * total for n, total in enumerate(sums)]
+
+
+def _cancelled_digits(product: GammaProduct, most: int) -> int:
+    """Terms grow with the sample size, and a pole that the GIG part took is added and taken out."""
+    table = table_of(product)
+    size = sum(abs(k) * (a + b) for (a, b), k in table.gammas.items()) // table.unit
+    size += sum(math.ceil(abs(shape) + abs(slope)) for _, shape, slope in table.powers)
+    spread = table.powers[-1].rate / table.powers[0].rate if table.powers else 1
+    return 10 + math.ceil(math.log10(size + 1) + most * math.log10(math.ceil(spread)))
+
+
+def _powers(x: Decimal, most: int) -> Array:
+    return np.cumprod(np.full(most, x))
+
+
+def _family_sums(family: dict[int, int], unit: int, orders: Array) -> Array:
+    """The sum of k Z_n(a / unit) over ``{a: k}``, whose arguments differ by whole numbers.
+
+    Terms are added one by one up to the next argument, or to where the asymptotic series holds.
+    """
+    large = (getcontext().prec + len(orders)) * unit  # from here its terms fall fast enough
+    arguments = sorted(family)
+    sums, k = np.full(len(orders), Decimal(0)), 0
+    for a, following in zip(arguments, [*arguments[1:], math.inf], strict=True):
+        k += family[a]
+        while k and a < following and (a < large or following - a < large):
+            sums += k * _powers(Decimal(unit) / a, len(orders))
+            a += unit
+        if k and a < following:
+            sums += k * _asymptotic_sums(Decimal(a) / unit, orders)
+            if following < math.inf:
+                sums -= k * _asymptotic_sums(Decimal(following) / unit, orders)
+    return sums
+
+
+def _asymptotic_sums(z: Decimal, orders: Array) -> Array:
+    """Z_n(z) for large z, by the Euler-Maclaurin formula."""
+    inverses = _powers(1 / z, len(orders))
+    integrals = np.array([-z.ln(), *(inverses[:-1] / orders[:-1])])
+    series, rising, power = np.full(len(orders), Decimal("0.5")), orders, 1 / z
+    for j, coefficient in _bernoulli_over_factorial():
+        terms = rising * (coefficient * power)
+        series += terms
+        if abs(terms[-1]) < epsilon():
+            break
+        rising = rising * ((orders + (j - 1)) * (orders + j))
+        power /= z * z
+    sums: Array = integrals + inverses * series
+    return sums
+
+
+def _bernoulli_over_factorial() -> Iterator[tuple[int, Decimal]]:
+    """j and B_j / j!, for j = 2, 4, ...."""
+    for j in count(2, 2):
+        numerator, denominator = _bernoulli(j)
+        yield j, Decimal(numerator) / (denominator * math.factorial(j))
+
+
+@cache
+def _bernoulli(j: int) -> tuple[int, int]:
+    with working_precision(15) as ctx:
+        numerator, denominator = ctx.bernfrac(j)
+    return int(numerator), int(denominator)
