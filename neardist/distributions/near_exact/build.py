@@ -14,6 +14,7 @@ from neardist.errors import InputError
 from neardist.moments.gamma_product import GammaProduct
 from neardist.moments.split import Split, split
 from .choice import Choice
+from .decimals import Cumulants
 from .law import NearExact
 from .search import RULES, Problem
 
@@ -76,7 +77,8 @@ def near_exact(
         return NearExact(dist.scale, gig, is_exact=True)
     if not rest.gammas and len(rest.powers) == 1:
         return NearExact(dist.scale, gig, rest.powers[0].shape, rest.powers[0].rate, is_exact=True)
-    choice = Choice(dist, Problem(product, gig, rest, remainder is None, digits))
+    shape, movable = Fraction(rest.df, 2), remainder is None
+    choice = Choice(dist, Problem(product, gig, shape, Cumulants(rest), movable, digits))
     if fit == "moments":
         return (
             choice.matching(count, rule) if bound is None else choice.fewest_matching(bound, rule)

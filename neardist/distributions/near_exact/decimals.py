@@ -44,6 +44,19 @@ def log_size(value: Decimal) -> float:
     return math.log(abs(value.scaleb(-exponent))) + exponent * math.log(10)
 
 
+class Cumulants:
+    """Those of one product. The last that were computed serve any call that asks for no more."""
+
+    def __init__(self, product: GammaProduct) -> None:
+        self._product, self._digits = product, 0
+        self._values: list[Decimal] = []
+
+    def up_to(self, most: int) -> list[Decimal]:
+        if most > len(self._values) or getcontext().prec > self._digits:
+            self._values, self._digits = cumulants_of(self._product, most), getcontext().prec
+        return [+value for value in self._values[:most]]
+
+
 def cumulants_of(product: GammaProduct, most: int) -> list[Decimal]:
     """The cumulants of order 1 to `most`."""
     table, orders = table_of(product), np.arange(1, most + 1).astype(object)
@@ -75,8 +88,10 @@ def _cancelled_digits(product: GammaProduct, most: int) -> int:
     return 10 + math.ceil(math.log10(size + 1) + most * math.log10(math.ceil(spread)))
 
 
-def _powers(x: Decimal, most: int) -> Array:
-    return np.cumprod(np.full(most, x))
+def _powers(x: Decimal, most: int, factor: int = 1) -> Array:
+    factors = np.full(most, x)
+    factors[0] *= factor
+    return np.cumprod(factors)
 
 
 def _family_sums(family: dict[int, int], unit: int, orders: Array) -> Array:
@@ -84,13 +99,14 @@ def _family_sums(family: dict[int, int], unit: int, orders: Array) -> Array:
 
     Terms are added one by one up to the next argument, or to where the asymptotic series holds.
     """
-    large = (getcontext().prec + len(orders)) * unit  # from here its terms fall fast enough
+    # From here on its least term, about exp(-2 pi z) (2 pi z)^n / n!, is below the precision.
+    large = (3 * getcontext().prec // 5 + len(orders) // 2 + 1) * unit
     arguments = sorted(family)
     sums, k = np.full(len(orders), Decimal(0)), 0
     for a, following in zip(arguments, [*arguments[1:], math.inf], strict=True):
         k += family[a]
         while k and a < following and (a < large or following - a < large):
-            sums += k * _powers(Decimal(unit) / a, len(orders))
+            sums += _powers(Decimal(unit) / a, len(orders), k)
             a += unit
         if k and a < following:
             sums += k * _asymptotic_sums(Decimal(a) / unit, orders)

@@ -20,7 +20,7 @@ from neardist.errors import AccuracyError
 from neardist.moments.gamma_product import GammaProduct, table_of
 from neardist.moments.precise import raw_moments
 from . import moment_matching as matching
-from .decimals import cumulants_of, decimal, decimal_digits, epsilon, log_size
+from .decimals import Cumulants, decimal, decimal_digits, epsilon, log_size
 
 RULES = ("mean", "two-gamma", "tuned", "tuned-shape")  # each falls back on the one before
 
@@ -38,7 +38,8 @@ class Problem(NamedTuple):
 
     product: GammaProduct
     gig: dict[Fraction, int]
-    rest: GammaProduct
+    shape: Fraction  # of the remainder: half its degrees of freedom
+    cumulants: Cumulants  # of the remainder
     movable: bool  # whether exponentials may go back to the remainder
     digits: int  # to which the parameters must solve their equations, if a user has said
     singly: int = 6  # so many splits are tried in any case, a single exponential apart
@@ -80,11 +81,11 @@ def best_fits(problem: Problem, count: int, rule: str | Fraction) -> Found:
     The precision rises until it resolves the moments that are left unmatched, and until the
     candidates really have those that they are to match.
     """
-    spare, shape = _SPARE_DIGITS + problem.digits, Fraction(problem.rest.df, 2)
+    spare, shape = _SPARE_DIGITS + problem.digits, problem.shape
     digits = spare + 10 + 2 * count
     while digits <= _MOST_DIGITS:
         with decimal_digits(digits):
-            cumulants = cumulants_of(problem.rest, count + _UNMATCHED)
+            cumulants = problem.cumulants.up_to(count + _UNMATCHED)
             r = decimal(shape)
             series = matching.binomial_moments(raw_moments(cumulants), r, r / cumulants[0])
             unmatched = max(abs(series[i]) / _growth(r, i) for i in (count + 2, count + 3))
