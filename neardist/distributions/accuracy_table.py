@@ -5,13 +5,15 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING, NamedTuple
 
 from neardist._checks import as_list, probability
+from neardist._progress import tracked
 from neardist._records import Displayed, frame_of
 from neardist._types import Json
 from neardist.errors import AccuracyError, InputError
 from .by_name import APPROXIMATIONS
-from .delta import delta, quick_delta
+from .delta import Deltas
 from .distribution import Distribution
 from .exact import checked_exact
+from .outside_law import Approximation, OutsideLaw
 from .roots.design import Design
 from .roots.laws import RootLaw
 from .roots.textbook import is_exact, textbook_law
@@ -71,17 +73,20 @@ class AccuracyTable(Displayed):
 
 def compare(
     dist: Distribution,
-    approximations: Mapping[str, Distribution] | None = None,
+    approximations: Mapping[str, Approximation] | None = None,
     *,
     alphas: Iterable[float] = (0.05, 0.01),
+    defaults: bool = False,
 ) -> AccuracyTable:
     """For each approximation, its Delta and how often its tests really reject a true null.
 
     Args:
         dist: An exact distribution, or the law of a trace or of Roy's root.
-        approximations: Distributions by name. By default, those of the ``method=`` of `lrt`;
-            for a trace or Roy's root, the F approximation, as ``"textbook"``.
+        approximations: By name: distributions, frozen SciPy laws, or cdfs of the statistic. The
+            last two give a Delta down to about 1e-8. By default, those of the ``method=`` of
+            `lrt`; for a trace or Roy's root, the F approximation, as ``"textbook"``.
         alphas: The nominal levels.
+        defaults: List the default rows too, before those of `approximations`.
 
     Examples:
         >>> from neardist import Spherical, null_distribution
@@ -91,30 +96,53 @@ def compare(
         >>> from neardist import roy_root
         >>> round(compare(roy_root(4, 20, 3))["textbook"].levels[0], 2)
         0.37
+        >>> from scipy import stats
+        >>> exact = null_distribution(Spherical(3), nobs=10)
+        >>> table = compare(exact, {"mine": stats.chi2(5, scale=1.2)}, defaults=True)
+        >>> table["mine"].delta < table["chi2"].delta
+        True
     """
     if not isinstance(dist, RootLaw):
         checked_exact(dist)
     nominal = tuple(probability("an alpha in alphas", alpha) for alpha in as_list(alphas))
-    if approximations is not None and not (
-        isinstance(approximations, Mapping)
-        and all(isinstance(law, Distribution) for law in approximations.values())
-    ):
-        raise InputError("approximations must be a dict from names to distributions.")
-    if isinstance(dist, RootLaw) and approximations is None:
-        return AccuracyTable(nominal, (textbook_accuracy(dist, dist.design, nominal),))
+    if approximations is not None and not isinstance(approximations, Mapping):
+        raise InputError(
+            "approximations must be a dict from names to distributions, frozen SciPy laws or "
+            "cdfs, such as {'mine': scipy.stats.chi2(5)}."
+        )
+    given = {name: _as_law(name, law, dist) for name, law in (approximations or {}).items()}
+    deltas = Deltas(dist)
+    measure = deltas.quickly_to if isinstance(dist, RootLaw) else deltas.to
     rows = []
-    for name in APPROXIMATIONS if approximations is None else approximations:
-        try:
-            if approximations is None:
-                law = APPROXIMATIONS[name](checked_exact(dist))
-            else:
-                law = approximations[name]
-        except AccuracyError as error:
-            rows.append(Accuracy(name, None, (None,) * len(nominal), str(error)))
-            continue
-        measure = quick_delta if isinstance(dist, RootLaw) else delta
+    if defaults or approximations is None:
+        names = ["textbook"] if isinstance(dist, RootLaw) else list(APPROXIMATIONS)
+        if taken := [name for name in names if name in given]:
+            raise InputError(f"A default row is called {taken[0]!r}: give yours another name.")
+        rows += [_default(name, dist, nominal, measure) for name in tracked(names, "Comparing")]
+    for name, law in tracked(given.items(), "Comparing"):
         rows.append(_accuracy(name, dist, law, nominal, measure))
     return AccuracyTable(nominal, tuple(rows))
+
+
+def _as_law(name: str, given: object, dist: Distribution) -> Distribution | OutsideLaw:
+    if getattr(given, "__name__", "") == "cdf":  # a method: its law may know more
+        given = getattr(given, "__self__", given)
+    return given if isinstance(given, Distribution) else OutsideLaw(name, given, dist)
+
+
+def _default(
+    name: str,
+    dist: Distribution,
+    alphas: tuple[float, ...],
+    measure: Callable[[Distribution], float],
+) -> Accuracy:
+    if isinstance(dist, RootLaw):
+        return textbook_accuracy(dist, dist.design, alphas)
+    try:
+        law = APPROXIMATIONS[name](checked_exact(dist))
+    except AccuracyError as error:
+        return Accuracy(name, None, (None,) * len(alphas), str(error))
+    return _accuracy(name, dist, law, alphas, measure)
 
 
 def textbook_accuracy(dist: Distribution, design: Design, alphas: tuple[float, ...]) -> Accuracy:
@@ -125,19 +153,20 @@ def textbook_accuracy(dist: Distribution, design: Design, alphas: tuple[float, .
         return Accuracy("textbook", None, (None,) * len(alphas), f"The F approximation {reason}.")
     if is_exact(design):
         return Accuracy("textbook", 0.0, alphas, "The F law is exact here.")
-    return _accuracy("textbook", dist, law, alphas, quick_delta)
+    return _accuracy("textbook", dist, law, alphas, Deltas(dist).quickly_to)
 
 
 def _accuracy(
     name: str,
     dist: Distribution,
-    law: Distribution,
+    law: Distribution | OutsideLaw,
     alphas: tuple[float, ...],
-    measure: Callable[[Distribution, Distribution], float],
+    measure: Callable[[Distribution], float],
 ) -> Accuracy:
     levels: tuple[float | None, ...] = (None,) * len(alphas)
     try:
         levels = tuple(dist.sf(law.isf(alpha)) for alpha in alphas)
-        return Accuracy(name, measure(dist, law), levels, None)
+        distance = law.delta() if isinstance(law, OutsideLaw) else measure(law)
+        return Accuracy(name, distance, levels, None)
     except AccuracyError as error:
         return Accuracy(name, None, levels, str(error))

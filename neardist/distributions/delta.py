@@ -67,10 +67,6 @@ class Deltas:
         return value
 
 
-def quick_delta(a: Characteristic, b: Characteristic) -> float:
-    return Deltas(a).quickly_to(b)
-
-
 def too_small() -> AccuracyError:
     return AccuracyError(
         f"Delta is of the order of 1e-{_LADDER[0] - 5} or less: too small for double precision."
