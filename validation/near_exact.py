@@ -1,8 +1,11 @@
 """Table 1 of Marques and Coelho (2015), and what else is claimed of the near-exact laws."""
 
 import time
+from functools import cache
 
+import mpmath
 import numpy as np
+import sympy
 
 import neardist as nd
 from tests.support import error, paper_law, reference
@@ -10,19 +13,23 @@ from validation.page import table, write
 
 ROWS = reference("delta_table")
 CELLS = [(row, index, moments) for row in ROWS for index, moments in enumerate(row["moments"])]
+LEVELS = {"upper": (0.05, 1e-6, 1e-20, 1e-60), "lower": (1e-6, 1e-60)}
 
 
 def deltas(rate="two-gamma", papers_split=True):
     values = []
     for row, _, moments in CELLS:
         exact = paper_law(row)
-        values.append(
-            nd.delta(
-                exact,
-                nd.near_exact(exact, moments, rate, row["remainder"] if papers_split else None),
-            )
-        )
+        law = nd.near_exact(exact, moments, rate, row["remainder"] if papers_split else None)
+        values.append(nd.delta(exact, law))
     return np.array(values)
+
+
+@cache
+def least(exact, moments):
+    """The least-Delta law, and the processor's time for it."""
+    began = time.process_time()
+    return nd.near_exact(exact, moments, fit="least-delta"), time.process_time() - began
 
 
 def labels():
@@ -44,11 +51,17 @@ def table_sections():
         "automatic split, tuned": deltas("tuned", False),
         "automatic split, tuned-shape": deltas("tuned-shape", False),
     }
+    fitted = [(paper_law(row), *least(paper_law(row), moments)) for row, _, moments in CELLS]
+    least_deltas = np.array([nd.delta(exact, law) for exact, law, _ in fitted])
+    assert (least_deltas < np.min([ours, *variants.values()], axis=0)).all()
+    variants["least Delta"] = least_deltas
+    times = [spent for _, _, spent in fitted]
     gains = {name: ours / values for name, values in variants.items()}
     assert off_paper < 0.05
     assert off_recomputed < 0.01
     assert gains["automatic split"].min() >= 0.5
     assert gains["tuned"].min() >= 5
+    assert gains["least Delta"].min() >= 100
     return [
         "## The paper's Table 1",
         """The hypothesis is `BlockDiagonal(Unstructured(p1), Spherical(p2), Circular(p3))` on n
@@ -64,8 +77,9 @@ def table_sections():
         values, whose two digits are often cut off, and within {off_recomputed:.2%} of an
         independent recomputation.""",
         "## Doing better with the same number of terms",
-        """The paper's Delta over ours. Unless the heading says otherwise, the split is the
-        paper's.""",
+        f"""The paper's Delta over ours. Unless the heading says otherwise, the split is the
+        paper's. The last column is `fit="least-delta"`, which chooses its own; a cell of it took
+        from {min(times):.1f} to {max(times):.1f} s of processor time.""",
         table(
             ["p1, p2, p3", "n", "moments", *gains],
             [
@@ -85,6 +99,69 @@ def table_sections():
                 ]
             ],
         ),
+    ]
+
+
+def tail_error(law, side, x, expected):
+    try:
+        return f"{error((law.sf if side == 'upper' else law.cdf)(x, dps=40), expected):.0e}"
+    except nd.AccuracyError:
+        return "negative"
+
+
+def far_tail_section():
+    cases = [
+        ("blocks [3, 3, 4], n = 12", paper_law(ROWS[0]), ROWS[0]["remainder"]),
+        ("blocks [3, 3, 4], n = 50", paper_law(ROWS[1]), ROWS[1]["remainder"]),
+        ("two variables independent, nobs = 6", nd.null_distribution(nd.Diagonal(2), nobs=6), None),
+    ]
+    rows = []
+    for name, exact, remainder in cases:
+        points = [("upper", x, exact.sf(x, dps=40)) for x in exact.isf(LEVELS["upper"]).tolist()]
+        points += [("lower", x, exact.cdf(x, dps=40)) for x in exact.ppf(LEVELS["lower"]).tolist()]
+        for moments in (4, 12):
+            laws = {
+                "equation (9)": nd.near_exact(exact, moments, remainder=remainder),
+                "tuned": nd.near_exact(exact, moments, "tuned"),
+                "least Delta": least(exact, moments)[0],
+            }
+            for kind, law in laws.items():
+                mean = error(law.mean(dps=45), exact.mean(dps=45))
+                figures = [f"{nd.delta(exact, law):.0e}", f"{mean:.0e}" if mean > 1e-44 else "0"]
+                figures += [tail_error(law, *point) for point in points]
+                rows.append([name, moments + 1, kind, *figures])
+    tails = [f"{side} {level:g}" for side, levels in LEVELS.items() for level in levels]
+    return [
+        "## What least Delta costs in the far tails",
+        """Relative errors of the mean, and of a tail at the point where the exact one has the size
+        in the heading. Equation (9) is with the paper's split where there is one. Matched moments
+        make the characteristic functions agree near t = 0, which governs the upper tail. Least
+        Delta gives that up for a smaller absolute error, so compare the columns from left to
+        right. For a p-value near or below Delta, use the exact law.""",
+        table(["law", "terms", "fit", "Delta", "mean", *tails], rows),
+    ]
+
+
+def formula_section():
+    exact = paper_law(ROWS[1])
+    laws = {"moments": nd.near_exact(exact, 12), "least Delta": least(exact, 12)[0]}
+    points = [(x, exact.cdf(x, dps=40)) for x in (20, 30, 40, 50, 60, 70, 80, 100)]
+    rows = []
+    for kind, law in laws.items():
+        cdf = sympy.lambdify("x", law.cdf_formula(), "mpmath")
+        of_ratio = sympy.lambdify("z", law.cdf_formula(ratio=True), "mpmath")
+        with mpmath.workdps(100):
+            direct = max(abs(cdf(mpmath.mpf(x)) - value) for x, value in points)
+            ratios = [(mpmath.exp(-mpmath.mpf(x) / int(law.scale)), value) for x, value in points]
+            by_ratio = max(abs(1 - of_ratio(z) - value) for z, value in ratios)
+        bound = nd.delta(exact, law)
+        assert max(direct, by_ratio) < bound
+        rows.append([kind, *(f"{float(x):.2e}" for x in (direct, by_ratio, bound))])
+    return [
+        "## The formulas, in plain mpmath",
+        """`cdf_formula()` of 13 terms for the blocks [3, 3, 4] with n = 50, at 100 digits. The
+        largest difference from the exact law at eight points:""",
+        table(["fit", "of the statistic", "of the ratio", "Delta"], rows),
     ]
 
 
@@ -143,6 +220,8 @@ if __name__ == "__main__":
         __file__,
         "Near-exact laws: the table of Marques and Coelho",
         *table_sections(),
+        *far_tail_section(),
+        *formula_section(),
         *bound_section(),
         *large_section(),
     )

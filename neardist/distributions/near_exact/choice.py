@@ -5,7 +5,7 @@ never the worse one, whatever its search may have missed.
 """
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from contextlib import suppress
 from fractions import Fraction
 from functools import cached_property
@@ -28,7 +28,7 @@ _TRUSTED = math.log(
     4
 )  # an estimate of Delta this far from a tolerance decides a step of the search
 _CLEAR_GAIN = 0.999  # a smaller one is within Delta's 3 digits, and not worth the matched moments
-_SINGLY = 30  # splits for least Delta; the best has not been seen to hand back half as many
+_SINGLY = 30  # splits that least Delta tries in any case: a lucky one may lie between poor ones
 _SMALLEST = 1e-270  # below, what a fit leaves of Delta is beyond the range of doubles
 
 
@@ -51,18 +51,10 @@ class Choice:
 
     def least(self, count: int, rule: Rule) -> NearExact:
         """The law of ``count + 1`` terms with the least Delta. A number as the rule is held."""
-        if count in self._least:
-            return self._least[count]
-        rivals = _attempts(lambda own: self._measured_matching(count, own), _rules(rule))
-        best = min(rivals.values(), key=self._delta)
-        if self._delta(best) > _SMALLEST:
-            # Where the search or its Delta breaks down, the rules' best law stands.
-            with suppress(AccuracyError, ArithmeticError, np.linalg.LinAlgError):
-                law = self._law(self._lowered(count, rivals), "least-delta")
-                if self._delta(law) < _CLEAR_GAIN * self._delta(best):
-                    best = law
-        self._least[count] = best
-        return best
+        if count not in self._least:
+            laws = list(tracked(self._contenders(count, rule), "Fitting for least Delta"))
+            self._least[count] = min(laws, key=self._delta)
+        return self._least[count]
 
     def fewest_matching(self, tolerance: float, rule: Rule) -> NearExact:
         """A law within the tolerance, such that the law with one moment less is not.
@@ -92,23 +84,41 @@ class Choice:
             return self._delta(self.least(count, rule))
 
         try:
-            rivals = _attempts(lambda own: self.fewest_matching(tolerance, own), _rules(rule))
+            rivals = _attempts(lambda own: self.fewest_matching(tolerance, own), rule)
+            high = min(law.moments for _, law in tracked(rivals, "Trying each rule"))
         except AccuracyError:
             return self.least(_fewest(measured, tolerance), rule)
-        high, stride = min(law.moments for law in rivals.values()), 1
-        while high - stride >= 0 and measured(high - stride) <= tolerance:
-            high, stride = high - stride, 2 * stride
-        return self.least(_bisect(measured, tolerance, max(high - stride, -1), high), rule)
+        low = -1
+        for stride in tracked([2**k for k in range(high.bit_length())], "Dropping terms"):
+            if stride > high or measured(high - stride) > tolerance:
+                low = max(high - stride, -1)
+                break
+            high -= stride
+        return self.least(_bisect(measured, tolerance, low, high), rule)
 
-    def _lowered(self, count: int, rivals: dict[Rule, NearExact]) -> Fit:
-        rules = sorted(rivals, key=lambda rule: self._delta(rivals[rule]))
-        starts = [self._fits(count, rule).shortlist[-1] for rule in rules]
-        widest = "tuned" if "tuned" in rivals else rules[0]
-        ranked = best_fits(self._problem._replace(singly=_SINGLY), count, widest).ranked
+    def _contenders(self, count: int, rule: Rule) -> Iterator[NearExact]:
+        """The law of each rule; then the search's, unless it breaks down or gains nothing."""
+        deltas = {}
+        for own, law in _attempts(lambda own: self._measured_matching(count, own), rule):
+            deltas[own] = self._delta(law)
+            yield law
+        if min(deltas.values()) > _SMALLEST:
+            with suppress(AccuracyError, ArithmeticError, np.linalg.LinAlgError):
+                law = self._law(self._lowered(count, rule, deltas), "least-delta")
+                if self._delta(law) < _CLEAR_GAIN * min(deltas.values()):
+                    yield law
+
+    def _lowered(self, count: int, rule: Rule, deltas: dict[Rule, float]) -> Fit:
+        """Start from each rule's law, the best first, and from the tuned rates of many splits."""
+        free_rate = isinstance(rule, str)
+        starts = [
+            self._fits(count, own).shortlist[-1] for own in sorted(deltas, key=deltas.__getitem__)
+        ]
+        wider = self._problem._replace(singly=_SINGLY)
+        ranked = best_fits(wider, count, "tuned" if free_rate else rule).ranked
         starts += [fit for fit in ranked if fit not in starts]
         with np.errstate(divide="raise", over="raise", invalid="raise", under="ignore"):
-            delta, free_rate = self._delta(rivals[rules[0]]), isinstance(widest, str)
-            return least_delta_fit(self._problem.product, starts, delta, free_rate=free_rate)
+            return least_delta_fit(wider.product, starts, min(deltas.values()), free_rate=free_rate)
 
     def _measured_matching(self, count: int, rule: Rule) -> NearExact:
         self._delta(law := self.matching(count, rule))
@@ -135,21 +145,16 @@ class Choice:
         return Deltas(self._dist)
 
 
-def _rules(rule: Rule) -> tuple[Rule, ...]:
-    return (rule,) if isinstance(rule, Fraction) else RULES[1:]
-
-
-def _attempts(build: Callable[[Rule], NearExact], rules: tuple[Rule, ...]) -> dict[Rule, NearExact]:
-    """The law of each rule that has one. If none has, the first one's error."""
-    laws, errors = {}, []
-    for rule in tracked(rules, "Trying each rule"):
+def _attempts(build: Callable[[Rule], NearExact], given: Rule) -> Iterator[tuple[Rule, NearExact]]:
+    """Each rule that has a law, or the given number, with that law. If none has, an error."""
+    rules, errors = (given,) if isinstance(given, Fraction) else RULES[1:], []
+    for rule in rules:
         try:
-            laws[rule] = build(rule)
+            yield rule, build(rule)
         except AccuracyError as error:
             errors.append(error)
-    if not laws:
+    if len(errors) == len(rules):
         raise errors[0]
-    return laws
 
 
 def _fewest(delta: Callable[[int], float], tolerance: float) -> int:

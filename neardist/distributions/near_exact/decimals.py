@@ -1,7 +1,7 @@
 """The arithmetic of the search, and a remainder's cumulants in it.
 
 The search takes thousands of real sums and products at 60 to 200 digits, and hardly any function.
-Python's `decimal` does those in C, about ten times as fast as mpmath.
+Python's `decimal` does those in C, many times as fast as mpmath.
 
 With Z_n(a) the sum of (a + i)^-n over i = 0, 1, ..., and Z_1 = -digamma, a Gamma factor (a, b, k)
 adds k b^n (n - 1)! Z_n(a) to cumulant n, and k b log b more to the mean.

@@ -29,7 +29,8 @@ from .search import Fit
 
 _SCREENED = 40  # starts that get their best weights
 _FOLLOWED = 8  # of those, the most promising, from which steps are taken
-_STEPS = 12  # from one start; most need half as many
+_HOPEFUL = 2  # times the best so far; far from a Gamma law, a start can do better than it promised
+_STEPS = 25  # from one start; most need two or three
 _LONGEST = 0.3  # step in log(rate) or log(r); the valleys lie closer together than that
 _ENOUGH = 0.995  # a step that promises less of a gain is not taken
 _ROUNDS = 12  # of reweighting, which leave about a thousandth to gain
@@ -60,7 +61,7 @@ def least_delta_fit(
         best = min(trials, key=lambda trial: trial.delta)
         trials.sort(key=lambda trial: trial.promised)
         for trial in tracked([best, *trials[:_FOLLOWED]], "Lowering Delta"):
-            if trial.promised < _ENOUGH * best.delta:
+            if trial.promised < _HOPEFUL * best.delta:
                 best = min(best, descent.follow(trial), key=lambda trial: trial.delta)
         binomial = best.matched.binomial + best.basis.polynomial(best.amounts)
     log_delta = math.log(best.delta)
