@@ -128,7 +128,7 @@ class OutsideLaw:
         edges = [self._centre]
         for k in range(_DOUBLINGS):
             edges.append(self._centre + self._spread * 2**k)
-            if 1 - (last := self._at(edges[-1])) < tail:
+            if abs(1 - (last := self._at(edges[-1]))) < tail:
                 return edges
         raise self._endless(1, last)
 
@@ -138,7 +138,7 @@ class OutsideLaw:
         for k in range(_DOUBLINGS):
             edge = self._centre - self._spread * 2**k
             edges.append(0.0 if edges[-1] > 0 > edge else edge)
-            if (last := self._at(edges[-1])) < tail:
+            if abs(last := self._at(edges[-1])) < tail:
                 return edges
         raise self._endless(0, last)
 
@@ -172,6 +172,6 @@ class OutsideLaw:
             return float(value)
         except (TypeError, ValueError, ArithmeticError) as error:
             raise InputError(
-                f"{self._name} gave no probability for x = {x:.6g}: {error}. It must be a cdf of "
+                f"{self._name} gave no probability for x = {x:.6g} ({error}). It must be a cdf of "
                 "x alone, or a law with its parameters, such as scipy.stats.chi2(5)."
             ) from error

@@ -5,6 +5,7 @@ import pytest
 
 import neardist as nd
 from neardist.distributions.near_exact import choice
+from neardist.distributions.near_exact.search import Found, best_fits
 from tests.support import error, paper_law, reference
 
 RULES = ("two-gamma", "tuned", "tuned-shape")
@@ -65,6 +66,18 @@ def test_a_tolerance_takes_fewer_terms_than_any_rule():
     others = [nd.near_exact(exact, rate=rule, tolerance=1e-6) for rule in RULES]
     assert nd.delta(exact, law) <= 1e-6
     assert len(law.weights) < min(len(other.weights) for other in others)
+
+
+def test_a_wrong_estimate_does_not_decide_a_tolerance(monkeypatch):
+    def hopeful(*arguments):
+        shortlist, ranked = best_fits(*arguments)
+        return Found([fit._replace(log_delta=-100) for fit in shortlist], ranked)
+
+    exact = nd.beta_product([(3, "1/2")])
+    monkeypatch.setattr(choice, "best_fits", hopeful)
+    law = nd.near_exact(exact, rate=3, tolerance=1e-4, fit="least-delta")
+    assert nd.delta(exact, law) <= 1e-4
+    assert len(law.weights) <= len(nd.near_exact(exact, rate=3, tolerance=1e-4).weights)
 
 
 def spoilt(product, starts, delta, free_rate):

@@ -65,6 +65,7 @@ def test_a_delta_that_a_cdf_cannot_give_is_a_note():
     [
         ({"a": stats.chi2(9).sf}, "not a p-value"),
         ({"a": stats.chi2(30).pdf}, "does not tend to 1"),
+        ({"a": lambda x: 1.02 * stats.chi2.cdf(x, 9)}, "does not tend to 1"),
         ({"a": stats.chi2}, "with its parameters"),
         ({"a": stats.chi2(-1)}, "not finite"),
         ({"a": EXACT.cf}, "characteristic function"),

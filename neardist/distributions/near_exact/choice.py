@@ -9,7 +9,7 @@ from collections.abc import Callable, Iterator
 from contextlib import suppress
 from fractions import Fraction
 from functools import cached_property
-from typing import TypeAlias
+from typing import TypeAlias, TypeVar
 
 import numpy as np
 
@@ -22,6 +22,7 @@ from .law import NearExact
 from .least_delta import least_delta_fit
 from .search import RULES, Fit, Found, Problem, best_fits
 
+T = TypeVar("T")
 Rule: TypeAlias = str | Fraction
 
 _TRUSTED = math.log(
@@ -66,7 +67,7 @@ class Choice:
             return self._delta(self.matching(count, rule))
 
         def estimated(count: int) -> float:
-            log_delta = min(fit.log_delta for fit in self._fits(count, rule).shortlist)
+            log_delta = self._log_estimate(count, rule)
             if abs(log_delta - math.log(tolerance)) > _TRUSTED:
                 return math.exp(min(log_delta, 700))
             return measured(count)
@@ -78,23 +79,32 @@ class Choice:
         return self.matching(_fewest(measured, tolerance), rule)
 
     def fewest_least(self, tolerance: float, rule: Rule) -> NearExact:
-        """The same for least Delta, searched downwards from the fewest that any rule needs."""
+        """The same for least Delta, with no more terms than any rule needs.
+
+        The search asks the same counts as a rule's, and accepts each that the rule's accepts. So
+        where the two part, this one turns to fewer.
+        """
 
         def measured(count: int) -> float:
             return self._delta(self.least(count, rule))
 
-        try:
+        def estimated(count: int) -> float:
+            for _, log_delta in _attempts(lambda own: self._log_estimate(count, own), rule):
+                if log_delta < math.log(tolerance) - _TRUSTED:
+                    return math.exp(log_delta)
+            return measured(count)
+
+        with suppress(AccuracyError):
+            if measured(count := _fewest(estimated, tolerance)) <= tolerance:
+                return self.least(count, rule)
+        with suppress(AccuracyError):  # it gave up, or an estimate misled it: ask the rules
             rivals = _attempts(lambda own: self.fewest_matching(tolerance, own), rule)
-            high = min(law.moments for _, law in tracked(rivals, "Trying each rule"))
-        except AccuracyError:
-            return self.least(_fewest(measured, tolerance), rule)
-        low = -1
-        for stride in tracked([2**k for k in range(high.bit_length())], "Dropping terms"):
-            if stride > high or measured(high - stride) > tolerance:
-                low = max(high - stride, -1)
-                break
-            high -= stride
-        return self.least(_bisect(measured, tolerance, low, high), rule)
+            count = min(law.moments for _, law in tracked(rivals, "Trying each rule"))
+            return self.least(_bisect(measured, tolerance, -1, count), rule)
+        return self.least(_fewest(measured, tolerance), rule)
+
+    def _log_estimate(self, count: int, rule: Rule) -> float:
+        return min(fit.log_delta for fit in self._fits(count, rule).shortlist)
 
     def _contenders(self, count: int, rule: Rule) -> Iterator[NearExact]:
         """The law of each rule; then the search's, unless it breaks down or gains nothing."""
@@ -145,8 +155,8 @@ class Choice:
         return Deltas(self._dist)
 
 
-def _attempts(build: Callable[[Rule], NearExact], given: Rule) -> Iterator[tuple[Rule, NearExact]]:
-    """Each rule that has a law, or the given number, with that law. If none has, an error."""
+def _attempts(build: Callable[[Rule], T], given: Rule) -> Iterator[tuple[Rule, T]]:
+    """Each rule, or the given number, with what is built by it. Only if all fail, an error."""
     rules, errors = (given,) if isinstance(given, Fraction) else RULES[1:], []
     for rule in rules:
         try:
