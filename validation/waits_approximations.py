@@ -9,18 +9,19 @@ from functools import partial
 import mpmath
 
 import neardist as nd
+from validation.timing import row
 
 YARDSTICK = "500 complex `mpmath.loggamma` at 30 digits"
 BLOCKS = nd.BlockDiagonal(nd.Unstructured(3), nd.Spherical(3), nd.Circular(4))
-GAINS = {"`compare`": 7, "`near_exact(tolerance=1e-20)`": 3}
-WORK = dict(zip(GAINS, (nd.compare, partial(nd.near_exact, tolerance=1e-20)), strict=True))
-CASES = [  # the work, the case, its hypothesis and nobs, and the release's ratio
-    ("`compare`", "sphericity, p = 10, nobs = 15", nd.Spherical(10), 15, 16),
-    ("`compare`", "sphericity, p = 10, nobs = 5000", nd.Spherical(10), 5000, 67),
-    ("`compare`", "Box's M, p = 10, three groups", nd.Unstructured(10), [20, 25, 30], 29),
-    ("`near_exact(tolerance=1e-20)`", "sphericity, p = 5, nobs = 8", nd.Spherical(5), 8, 27),
-    ("`near_exact(tolerance=1e-20)`", "sphericity, p = 10, nobs = 15", nd.Spherical(10), 15, 8.6),
-    ("`near_exact(tolerance=1e-20)`", "three blocks, p = 10, nobs = 13", BLOCKS, 13, 16),
+COMPARE = [  # the case, its hypothesis and nobs, and the release's ratio
+    ("sphericity, p = 10, nobs = 15", nd.Spherical(10), 15, 16),
+    ("sphericity, p = 10, nobs = 5000", nd.Spherical(10), 5000, 67),
+    ("Box's M, p = 10, three groups", nd.Unstructured(10), [20, 25, 30], 29),
+]
+TOLERANCE = [
+    ("sphericity, p = 5, nobs = 8", nd.Spherical(5), 8, 27),
+    ("sphericity, p = 10, nobs = 15", nd.Spherical(10), 15, 8.6),
+    ("three blocks, p = 10, nobs = 13", BLOCKS, 13, 16),
 ]
 
 
@@ -37,14 +38,13 @@ def from_scratch(work, null, nobs):
     return lambda: work(nd.ExactDistribution(nd.GammaProduct(*factors), scale=law.scale))
 
 
-def approximation_waits(row):
-    """Rows of the benchmark's table, made by its function `row`."""
-    for work, case, null, nobs, released in CASES:
-        target = round(released / GAINS[work], 2)
-        yield row(
-            f"{work}, {case} (release 0.1: {released:g})",
-            YARDSTICK,
-            target,
-            from_scratch(WORK[work], null, nobs),
-            yardstick,
-        )
+def rows(name, work, gain, cases):
+    for case, null, nobs, released in cases:
+        title, target = f"{name}, {case} (release 0.1: {released:g})", round(released / gain, 2)
+        yield row(title, YARDSTICK, target, from_scratch(work, null, nobs), yardstick)
+
+
+def approximation_waits():
+    yield from rows("`compare`", nd.compare, 7, COMPARE)
+    search = partial(nd.near_exact, tolerance=1e-20)
+    yield from rows("`near_exact(tolerance=1e-20)`", search, 3, TOLERANCE)

@@ -108,7 +108,7 @@ class Sampled:
         if isinstance(self._law, GammaSum):
             terms = terms_of(self._law)
             return not terms.gig and terms.shape < SLOW_ORDER
-        return isinstance(self._law, ExactDistribution) and 0 < self._law.df < 2 * SLOW_ORDER
+        return self._product is not None and self._product.df < 2 * SLOW_ORDER
 
     @cached_property
     def tail(self) -> PowerTail | None:
@@ -117,8 +117,13 @@ class Sampled:
             gig, shape, rate, weights = terms_of(self._law)
             shape += next(j for j, weight in enumerate(weights) if weight)
             return power_tail(GammaProduct(powers=[*gig.items(), (rate, shape)]))
-        if isinstance(self._law, ExactDistribution):
-            return power_tail(self._law.gamma_product)
+        return None if self._product is None else power_tail(self._product)
+
+    @property
+    def _product(self) -> GammaProduct | None:
+        """Of an exact law that starts at 0: any other ends differently."""
+        if isinstance(self._law, ExactDistribution) and self._law.support()[0] == 0:
+            return self._law.gamma_product
         return None
 
     @cached_property

@@ -7,7 +7,7 @@ from typing import TypeAlias
 import numpy as np
 
 from neardist._precision import precise, working_precision
-from neardist._progress import tracked
+from neardist._progress import may_be_long
 from neardist._types import Array, Context
 from neardist.errors import AccuracyError
 from .characteristic import SETTLED, Characteristic, PowerTail, Sampled, unbounded
@@ -52,6 +52,7 @@ class Deltas:
     def __init__(self, a: Characteristic) -> None:
         self._a = Sampled("a", a)
 
+    @may_be_long("Computing Delta")
     def to(self, b: Characteristic) -> float:
         second = Sampled("b", b)
         for digits in _LADDER:
@@ -59,6 +60,7 @@ class Deltas:
                 return value
         return 0.0
 
+    @may_be_long("Computing Delta")
     def quickly_to(self, b: Characteristic) -> float:
         """In double precision alone, for laws whose further digits take minutes."""
         value = _at_precision(self._a, Sampled("b", b), _LADDER[0])
@@ -81,7 +83,7 @@ def _at_precision(a: Sampled, b: Sampled, digits: int) -> float | None:
         def values(f: Sampled, log_t: Array) -> Array:
             if in_doubles:
                 return f.doubles(log_t)
-            return np.array([f.precise(ctx, u) for u in tracked(log_t.tolist(), "Delta")])
+            return np.array([f.precise(ctx, u) for u in log_t.tolist()])
 
         if (a.is_slow or b.is_slow) and a.tail and b.tail:
             return _stretched(ctx, values, {a: a.tail, b: b.tail}, digits)

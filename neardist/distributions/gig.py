@@ -10,6 +10,7 @@ import numpy as np
 from neardist import _limits
 from neardist._checks import positive_fraction, whole_number
 from neardist._precision import checked_digits, exported
+from neardist._progress import may_be_long
 from neardist._text import listing
 from neardist._types import Exact, Precise
 from neardist.errors import AccuracyError, InputError
@@ -153,6 +154,7 @@ def terms_of(law: GammaSum, divisor: Fraction | int = 1) -> Terms:
     return Terms(gig, law._shape, law._rate * divisor, law._weights)
 
 
+@may_be_long("Writing the formula")
 def _formula(kind: Kind, terms: Terms, x: object, ratio: bool) -> "sympy.Expr":
     from neardist.moments.gnig_formulas import Pole, formula
 

@@ -7,6 +7,7 @@ from fractions import Fraction
 from neardist import _limits
 from neardist._checks import positive_fraction, probability, rows_of, whole_number
 from neardist._precision import checked_digits
+from neardist._progress import may_be_long
 from neardist._text import listing
 from neardist._types import Exact
 from neardist.distributions.exact import ExactDistribution, checked_exact, logbetas
@@ -21,6 +22,7 @@ from .search import RULES, Problem
 _FITS = ("moments", "least-delta")
 
 
+@may_be_long("Building a near-exact law")
 def near_exact(
     dist: ExactDistribution,
     moments: int | None = None,
