@@ -1,0 +1,50 @@
+"""How long `compare` and `near_exact` keep a user waiting, beside a fixed piece of work in mpmath.
+
+Each case holds the ratio to that yardstick which release 0.1 had (AMD EPYC, Python 3.11.7, mpmath
+1.3.0 without gmpy2). Its target is that ratio over the gain that we aim at.
+"""
+
+from functools import partial
+
+import mpmath
+
+import neardist as nd
+from validation.timing import row
+
+YARDSTICK = "500 complex `mpmath.loggamma` at 30 digits"
+BLOCKS = nd.BlockDiagonal(nd.Unstructured(3), nd.Spherical(3), nd.Circular(4))
+COMPARE = [  # the case, its hypothesis and nobs, and the release's ratio
+    ("sphericity, p = 10, nobs = 15", nd.Spherical(10), 15, 16),
+    ("sphericity, p = 10, nobs = 5000", nd.Spherical(10), 5000, 67),
+    ("Box's M, p = 10, three groups", nd.Unstructured(10), [20, 25, 30], 29),
+]
+TOLERANCE = [
+    ("sphericity, p = 5, nobs = 8", nd.Spherical(5), 8, 27),
+    ("sphericity, p = 10, nobs = 15", nd.Spherical(10), 15, 8.6),
+    ("three blocks, p = 10, nobs = 13", BLOCKS, 13, 16),
+]
+
+
+def yardstick():
+    with mpmath.workdps(30):
+        for k in range(500):
+            mpmath.loggamma(mpmath.mpc(3.25, k / 16))
+
+
+def from_scratch(work, null, nobs):
+    """A copy of the law has none of the contours or constants of an earlier run."""
+    law = nd.null_distribution(null, nobs=nobs)
+    factors = law.gamma_product.gammas, law.gamma_product.powers
+    return lambda: work(nd.ExactDistribution(nd.GammaProduct(*factors), scale=law.scale))
+
+
+def rows(name, work, gain, cases):
+    for case, null, nobs, released in cases:
+        title, target = f"{name}, {case} (release 0.1: {released:g})", round(released / gain, 2)
+        yield row(title, YARDSTICK, target, from_scratch(work, null, nobs), yardstick)
+
+
+def approximation_waits():
+    yield from rows("`compare`", nd.compare, 7, COMPARE)
+    search = partial(nd.near_exact, tolerance=1e-20)
+    yield from rows("`near_exact(tolerance=1e-20)`", search, 3, TOLERANCE)
