@@ -76,7 +76,7 @@ if _typing.TYPE_CHECKING:  # at run time, each of these is imported when it is f
     from .inference.result import Result
     from .moments.gamma_product import GammaProduct
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 __all__ = [
     "GIG", "GNIG", "AccuracyError", "AccuracyTable", "Antedependent", "Autoregressive",

@@ -21,6 +21,8 @@ from neardist.hypotheses.one_formula import exact_law
 from validation.page import table, write
 from validation.timing import peak, process, row, run_command, seconds, text, uncached, verdict
 from validation.waits_analyses import command_waits, model_waits, robust_waits
+from validation.waits_approximations import approximation_waits
+from validation.waits_digits import digit_waits
 
 RNG = np.random.default_rng(0)
 
@@ -243,6 +245,8 @@ if __name__ == "__main__":
         *files(),
         *model_waits(),
         *robust_waits(),
+        *digit_waits(),
+        *approximation_waits(),
     ]
     write(
         __file__,
@@ -251,7 +255,8 @@ if __name__ == "__main__":
         sphericity, at its 5% point, and statsmodels' time is that of `test_cov_spherical`, a
         chi-square p-value. A distribution keeps the contours that it has built, so the first
         value in a region of x costs more than the later ones; both are shown. The last column
-        is the ratio that we aim not to exceed.""",
+        is the ratio that we aim not to exceed. Where no peer does the work, a fixed piece of work
+        in mpmath stands in, and the target follows from the ratio that release 0.1 had to it.""",
         table(["work", "ours", "beside", "theirs", "ratio", "target"], rows),
         f"On the 100,000 points, interpolated and direct values differ by {max(errors):.0e} at "
         "most, relatively.",

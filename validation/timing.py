@@ -8,6 +8,7 @@ import tracemalloc
 
 import numpy as np
 
+from neardist.distributions.roots.laws import root_law
 from neardist.hypotheses.one_formula import exact_law
 
 
@@ -50,7 +51,7 @@ def verdict(work, ours, beside, theirs, ratio, target):
 
 
 def uncached(test, *arguments, **keywords):
-    return lambda: (exact_law.cache_clear(), test(*arguments, **keywords))
+    return lambda: (exact_law.cache_clear(), root_law.cache_clear(), test(*arguments, **keywords))
 
 
 def peak(function):

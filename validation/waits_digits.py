@@ -1,6 +1,6 @@
 """The benchmark's rows for ``dps=`` and for tiny shapes.
 
-The yardstick is a fixed computation in plain mpmath. Version 0.1.0 was timed beside it once, and
+The yardstick is a fixed computation in plain mpmath. Release 0.1 was timed beside it once, and
 the targets follow from those ratios, so that they mean the same on any machine.
 """
 
@@ -11,7 +11,7 @@ import mpmath
 import neardist as nd
 from validation.timing import row
 
-# By variables, observations and digits: the time of version 0.1.0 over the yardstick's.
+# By variables, observations and digits: the time of release 0.1 over the yardstick's.
 RELEASED = {
     (5, 20, 30): 7.7,
     (5, 20, 100): 19.4,

@@ -40,6 +40,8 @@ COMMANDS = {  # by file: each name, which is that of its function, and its line 
         "jennrich": "One covariance or correlation matrix, by Jennrich",
         "vector-variance": "A stable covariance, also with few rows",
         "dependent-covariances": "One covariance in sets on the same units",
+        "generalized-variance": "An interval for the determinant",
+        "equal-generalized-variances": "One determinant in two groups",
     },
     "theory_commands": {
         "table": "Critical values",

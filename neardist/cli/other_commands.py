@@ -70,3 +70,35 @@ def dependent_covariances(
     """
     keywords: dict[str, Json] = {"method": method, **how.keywords()}
     emit(output, nd.dependent_covariances(source.rows(), k, statistic, scheme, **keywords))
+
+
+Confidence = Annotated[float, option("P", "Of the interval. Default: 0.95.")]
+Side = Annotated[str, option("SIDE", "two-sided (the default), less or greater.")]
+
+
+def generalized_variance(
+    source: Source,
+    output: Output,
+    confidence: Confidence = 0.95,
+    equals: Annotated[float | None, option("X", "A value to test.")] = None,
+    alternative: Side = "two-sided",
+) -> None:
+    """How large is the determinant of the covariance matrix? An exact interval.
+
+    \b
+    Example: neardist generalized-variance frets.csv
+    """
+    keywords: dict[str, Json] = {"confidence": confidence, "alternative": alternative}
+    emit(output, nd.generalized_variance(source.summaries(), equals=equals, **keywords))
+
+
+def equal_generalized_variances(
+    source: Source, output: Output, confidence: Confidence = 0.95, alternative: Side = "two-sided"
+) -> None:
+    """Do the covariance matrices of two groups have one determinant?
+
+    \b
+    Example: neardist equal-generalized-variances penguins.csv --by sex --exclude year
+    """
+    keywords: dict[str, Json] = {"confidence": confidence, "alternative": alternative}
+    emit(output, nd.equal_generalized_variances(source.groups(None), **keywords))

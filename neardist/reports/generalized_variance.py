@@ -4,7 +4,7 @@ import math
 
 from neardist._text import listing, probability_text
 from neardist.inference.other_tests.generalized_variance import GeneralizedVarianceResult
-from .layout import Report, marked, report_of
+from .layout import Report, Sheet, marked, report_of, sheet_of
 from .tests import rows_used
 
 
@@ -25,12 +25,21 @@ def _generalized_variance(result: GeneralizedVarianceResult) -> Report:
     return Report([result.name], list(facts.items()), notes=marked(result.notes))
 
 
-def _from_log(log: float) -> str:
+@sheet_of.register
+def _sheet(result: GeneralizedVarianceResult, digits: int) -> Sheet:
+    logs = (result.log_estimate, *result.log_interval)
+    pvalue = None if math.isnan(result.pvalue) else probability_text(result.log_pvalue, digits)
+    heading = ["quantity", "estimate", "lower", "upper", "confidence", "pvalue"]
+    row = [result.quantity, *(_from_log(log, digits) for log in logs), result.confidence, pvalue]
+    return Sheet([heading, row], [f"Rows: {rows_used(result)}.", *result.notes])
+
+
+def _from_log(log: float, digits: int = 4) -> str:
     """A number that may lie beyond the range of doubles on either side."""
     if log < 700:
-        return probability_text(log)
+        return probability_text(log, digits)
     if log == math.inf:
         return "inf"
     decades = math.ceil(log / math.log(10)) - 300
-    mantissa, _, exponent = probability_text(log - decades * math.log(10)).partition("e")
+    mantissa, _, exponent = probability_text(log - decades * math.log(10), digits).partition("e")
     return f"{mantissa}e+{int(exponent) + decades}"

@@ -213,3 +213,11 @@ def test_ctrl_c_leaves_no_traceback():
         process.send_signal(signal.SIGINT)
         assert b"Traceback" not in process.communicate()[1]
         assert process.returncode == 130
+
+
+def test_an_interval_alone_has_no_p_value(run):
+    heading, row = run("generalized-variance frets.csv --format csv").splitlines()
+    cells = dict(zip(heading.split(","), row.split(","), strict=True))
+    low, high = nd.generalized_variance(nd.load_dataset("frets")).interval
+    assert [float(cells["lower"]), float(cells["upper"])] == pytest.approx([low, high], rel=1e-10)
+    assert cells["pvalue"] == ""
