@@ -25,9 +25,7 @@ from .search import RULES, Fit, Found, Problem, best_fits
 T = TypeVar("T")
 Rule: TypeAlias = str | Fraction
 
-_TRUSTED = math.log(
-    4
-)  # an estimate of Delta this far from a tolerance decides a step of the search
+_TRUSTED = math.log(4)  # an estimate this far from a tolerance decides a step of the search
 _CLEAR_GAIN = 0.999  # a smaller one is within Delta's 3 digits, and not worth the matched moments
 _SINGLY = 30  # splits that least Delta tries in any case: a lucky one may lie between poor ones
 _SMALLEST = 1e-270  # below, what a fit leaves of Delta is beyond the range of doubles
@@ -121,9 +119,8 @@ class Choice:
     def _lowered(self, count: int, rule: Rule, deltas: dict[Rule, float]) -> Fit:
         """Start from each rule's law, the best first, and from the tuned rates of many splits."""
         free_rate = isinstance(rule, str)
-        starts = [
-            self._fits(count, own).shortlist[-1] for own in sorted(deltas, key=deltas.__getitem__)
-        ]
+        rules = sorted(deltas, key=lambda own: deltas[own])
+        starts = [self._fits(count, own).shortlist[-1] for own in rules]
         wider = self._problem._replace(singly=_SINGLY)
         ranked = best_fits(wider, count, "tuned" if free_rate else rule).ranked
         starts += [fit for fit in ranked if fit not in starts]
