@@ -54,7 +54,9 @@ FORMS = [  # a structure, its members by their parameters, and one member
 ]
 
 
-@pytest.mark.parametrize(("structure", "member", "start"), FORMS, ids=lambda x: repr(x)[:30])
+@pytest.mark.parametrize(
+    ("structure", "member", "start"), FORMS, ids=[repr(form[0])[:30] for form in FORMS]
+)
 def test_fits_against_a_general_optimiser(structure, member, start):
     p, rng = structure.p, np.random.default_rng(1)
     stack = rng.normal(size=(3, 30, p)).cumsum(axis=-1)
