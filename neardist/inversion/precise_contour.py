@@ -137,7 +137,8 @@ class PreciseInverter:
         self._width = panels.width / _NARROWER
         # With a tiny shape M is nearly 1, whose integral is 0, so the terms cancel to that shape.
         weakness = min(1, panels.transform.half_df, panels.transform.pole_order)
-        self._spare = 5 + 2 * min(round(-math.log10(weakness)), _MOST_SPARE // 4)
+        self._spare = 2 * min(round(-math.log10(weakness)), _MOST_SPARE // 4)
+        self._spare += 3 if panels.transform.is_closed else 5  # a planned path needs less room
 
     def point(self, ctx: Context, x: Precise, digits: int) -> Point:
         panels = self._panels
