@@ -22,9 +22,9 @@ from .inverter import Inverter
 from .kernel import Point
 from .mgf import Transform
 
-# Past these the sums take many seconds; the contour integral does not cancel, and is quick.
+# Past these the sums take seconds; the contour integral does not cancel, and is quick.
 _MOST_DIGITS = 1500
-_MOST_TERMS = 1500
+_MOST_TERMS = 400
 
 
 def partial_fractions(
