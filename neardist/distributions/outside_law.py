@@ -156,8 +156,9 @@ class OutsideLaw:
         x = np.where(x == 0, 1e-300, x)  # a formula need not be defined at 0
         with np.errstate(all="ignore"):
             try:
-                values = np.asarray(self._function(x)).astype(float, casting="same_kind")
-                values = values.reshape(x.shape)
+                several = np.resize(x, max(x.size, 2))  # an array of one may pass for a number
+                values = np.asarray(self._function(several)).astype(float, casting="same_kind")
+                values = values.reshape(several.shape)[: x.size].reshape(x.shape)
             except (TypeError, ValueError, AttributeError, ArithmeticError):
                 values = np.array([self._one_value(point) for point in x.tolist()])
         if not np.isfinite(values).all():

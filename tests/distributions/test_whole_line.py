@@ -240,7 +240,7 @@ def test_edges_are_as_in_scipy(law):
     x = [-math.inf, -1e300, 1e300, math.inf, math.nan]
     np.testing.assert_equal(law.cdf(x), [0, 0, 1, 1, math.nan])
     np.testing.assert_equal(law.pdf(x), [0, 0, 0, 0, math.nan])
-    np.testing.assert_equal(law.sf([x[0], *x[3:]], dps=9).astype(float), [1, 0, math.nan])
+    assert list(map(str, law.sf([x[0], *x[3:]], dps=9))) == ["1.0", "0.0", "nan"]
     np.testing.assert_equal(law.ppf([0, 1, math.nan]), [*law.support(), math.nan])
     assert law.isf(1, dps=9) == law.support()[0]
     assert law.sf(np.empty((0, 3))).shape == (0, 3)

@@ -20,7 +20,8 @@ if __name__ == "__main__":
     objects = cases.objects()
     (folder / "fresh.pickle").write_bytes(pickle.dumps(objects, protocol=2))
     write(folder / "objects.json", {name: cases.observed(x) for name, x in objects.items()})
-    (folder / "used.pickle").write_bytes(pickle.dumps(objects, protocol=5))
+    # In protocol 5, NumPy writes arrays that its own earlier releases cannot read.
+    (folder / "used.pickle").write_bytes(pickle.dumps(objects, protocol=4))
     returned = {type(thing).__name__: name for name, thing in objects.items()}
     write(folder / "interface.json", cases.interface({n: objects[n] for n in returned.values()}))
     write(folder / "flags.json", cases.flags())
