@@ -108,8 +108,45 @@ def others():
     }
 
 
+def further_laws():
+    wilks = nd.wilks_lambda(2, 9, 3)
+    return {
+        "noncentral": nd.wilks_lambda(2, 9, 3, noncentrality=[4, 1]),
+        "non-null": nd.nonnull_distribution(nd.Spherical(2), np.diag([1, 2]), nobs=9),
+        "pillai": nd.pillai_trace(2, 9, 3),
+        "hotelling-lawley": nd.hotelling_lawley_trace(2, 9, 3),
+        "roy": nd.roy_root(2, 9, 3),
+        "log determinant": nd.log_generalized_variance(2, 9),
+        "difference": 3 + wilks - nd.GIG([1], [2]),
+    }
+
+
+def designs():
+    iris, heads, plants = map(nd.load_dataset, ("iris", "frets", "co2"))
+    fit = nd.linear_model(iris, "sepal_length + sepal_width ~ species + petal_width")
+    repeated = nd.linear_model(plants, "uptake ~ origin", subject="plant", within=["conc"]).anova()
+    cells = {"a": ["x", "y"], "y1": [0, 1], "y2": [0, 0.5]}
+    return {
+        "graph": nd.Model(nd.Graph([[0, 1], [1, 2]])),
+        "searched": nd.Model(nd.Separable(nd.Autoregressive(3), nd.Toeplitz(3))),
+        "linear model": fit,
+        "anova": fit.anova(),
+        "roy's test": fit.anova()["species"].roy,
+        "within term": repeated["origin:conc"],
+        "univariate": repeated["conc"].univariate,
+        "intervals": fit.intervals("species"),
+        "canonical": nd.canonical_correlations(heads, ["l1", "b1"], ["l2", "b2"]),
+        "robust": nd.box_m(iris, groups="species", method="robust", replicates=49, rng=1),
+        "normality": nd.normality(heads, replicates=49, rng=1),
+        "choice": nd.compare_structures(heads, [nd.Antedependent(4), nd.Circular(4)]),
+        "generalized variance": nd.equal_generalized_variances(iris[50:], groups="species"),
+        "sample size": nd.sample_size("hotelling", np.eye(2), means=[1, 0], power=0.8),
+        "design": nd.design_power(cells, np.eye(2), "y1 + y2 ~ a", nobs=10),
+    }
+
+
 def objects():
-    return laws() | structures() | results() | others()
+    return laws() | further_laws() | structures() | results() | designs() | others()
 
 
 def observed(thing):
@@ -206,6 +243,13 @@ LINES = [
     "compare 'spherical(2)' --nobs 15",
     "explain 'unstructured(2) + circular(4)'",
     "power diagonal --truth '1,0.5;0.5,1' --nobs 10,20 --replicates 200 --seed 1",
+    "anova iris.csv 'sepal_length + sepal_width ~ species' --means species",
+    "canonical-correlations frets.csv --x l1,b1 --y l2,b2",
+    "conditional-independence frets.csv --a b1 --b l2",
+    "generalized-variance frets.csv",
+    "inspect frets.csv",
+    "normality frets.csv --replicates 49 --seed 1",
+    "table roy --p 2 --df-error 10 --df-hypothesis 3",
 ]
 
 
