@@ -272,6 +272,14 @@ def test_names_and_transforms():
         ("y1 + I(y1 + y2) + y2 ~ a", "linear combination"),
         ("y1 ~ log(x)", "not finite in row"),
         ("y1 - y2 ~ a", "left side"),
+        ("(y1 - y2) ~ a", "left side"),
+        ("y1 ~ a + x^2", r"power as I\(x"),
+        ("y1 ~ x + x * x", "would be just x"),
+        ("y1 ~ C(z) + z:x", "with C.. and without"),
+        ("y1 ~ .", "name each"),
+        ("cbind(y1, y2) ~ a", "Join the responses"),
+        ("y1 ~ Intercept + a", "name Intercept"),
+        ("y1 ~ `a:b` + a * b", "name a:b"),
         ("y1 + y2", "must have the form"),
         ("y1 ~ (a", "cannot be read"),
         ("y1 ~ y1", "both sides"),
@@ -284,8 +292,9 @@ def test_names_and_transforms():
     ],
 )
 def test_bad_input(formula, message):
+    more = {"copy": DATA["a"], "one": "k", "Intercept": DATA["x"], "a:b": DATA["x"]}
     with pytest.raises(nd.InputError, match=message):
-        nd.linear_model(DATA.assign(copy=DATA["a"], one="k"), formula).anova()
+        nd.linear_model(DATA.assign(**more), formula).anova()
 
 
 def test_bad_weights_and_subjects():
@@ -350,3 +359,13 @@ def test_a_transform_counts_each_row_as_often_as_its_weight(covariate):
 def test_swapped_arguments_are_named():
     with pytest.raises(nd.InputError, match="data come first"):
         nd.linear_model("y1 ~ a", DATA)
+
+
+@pytest.mark.parametrize("name", ["x", "`a^b`", "class", "`yield`", "\u00b5g", "`1`", "x.1"])
+def test_arithmetic_keeps_its_parentheses_whatever_the_names(name):
+    column = name.strip("`")
+    frame = DATA.rename(columns={"x": column})
+    found = nd.linear_model(frame, f"log((y1 + 9) / 2) ~ {name} + I(2 * ({name} - z)^2)")
+    expected = smf.ols("np.log((y1 + 9) / 2) ~ x + I(2 * (x - z) ** 2)", DATA).fit()
+    close(found.coefficients[:, 0], expected.params, 1e-10)
+    assert list(found.anova()) == [column, f"I(2 * ({column} - z) ** 2)"]

@@ -43,8 +43,8 @@ class ModelMatrix:
         blocks, taken, width = list[Block](), set[frozenset[str]](), 0
         for term in terms:
             name = ":".join(term) or INTERCEPT
-            if frozenset(term) in named.values():
-                raise InputError(f"The formula has {name} twice, as a factor and as a covariate.")
+            if name in named or INTERCEPT in term or frozenset(term) in named.values():
+                raise InputError(f"Two terms would have the name {name}. Drop or rename one.")
             named[name] = frozenset(term)
             factors = [part for part in term if variables[part].levels]
             subsets = [set(s) for k in range(len(factors) + 1) for s in combinations(factors, k)]

@@ -12,11 +12,18 @@ from neardist._checks import whole_number
 from neardist._text import listing
 from neardist._types import Array
 from neardist.errors import InputError
+from .spelling import decoded, encoded, refuse_slips
 
 _LONGEST = 200_000  # characters
 _MOST_FACTORS = 12  # crossed in one product, which has 2^12 terms
 _QUOTED = re.compile(r"`([^`]*)`")
 _CODING = re.compile(r"(?i)(contr\.)?(sum|treatment|helmert|poly|diff)(\([\w\s='\".]*\))?")
+_FROM_R = {
+    "cbind": "Join the responses by +, as in y1 + y2 ~ a.",
+    "factor": "Write C() for a factor.",
+    "as.factor": "Write C() for a factor.",
+    "Error": "For repeated measures, see --subject and --within (subject= and within= in Python).",
+}
 _OPERATORS: dict[type, Callable[..., Array]] = {
     ast.Add: np.add,
     ast.Sub: np.subtract,
@@ -109,13 +116,16 @@ def parse_formula(text: object) -> Formula:
         raise InputError(f"formula={text!r} must have the form 'y1 + y2 ~ a * b'.")
     _require_modest(text)
     try:
-        parsed = formulaic.Formula(text)
+        refuse_slips(source := encoded(text))
+        parsed = formulaic.Formula(source)
         sides = [
             [[(part.expr, part.eval_method.name) for part in term.factors] for term in side]
             for side in (parsed.lhs, parsed.rhs)
         ]
+    except InputError:
+        raise
     except Exception as error:  # formulaic raises many kinds
-        cause = re.sub(r"\x1b\[[0-9;]*m", "", str(error)).partition("\n")[0]
+        cause = re.sub(r"\x1b\[[0-9;]*m", "", decoded(str(error))).partition("\n")[0]
         if not isinstance(error, formulaic.errors.FormulaicError | SyntaxError):
             cause = "It must have one sum on each side of ~."
         raise InputError(
@@ -123,16 +133,19 @@ def parse_formula(text: object) -> Formula:
             "backticks, as in `body mass`."
         ) from None
     left, right = sides
-    outside = re.sub(r"\([^()]*\)|`[^`]*`", "", text).partition("~")[0]
-    if not left or any(len(term) > 1 for term in left) or re.search(r"[-*/:]", outside):
-        raise InputError(
-            "The left side must be responses joined by +. Write a difference as I(a - b), and a "
-            "name with symbols in backticks."
-        )
+    if not left or any(len(term) > 1 for term in left):
+        raise InputError("The left side must be responses joined by +.")
     responses = [_expression(*part) for (part,) in left]
     terms = [
         () if term == [("1", "LITERAL")] else tuple(starmap(_expression, term)) for term in right
     ]
+    roles: dict[str, bool] = {}
+    for part in (part for term in terms for part in term):
+        if roles.setdefault(part.name, part.is_factor) != part.is_factor:
+            raise InputError(
+                f"The formula has {part.name} both with C() and without. Write C({part.name}) "
+                f"wherever it is a factor, and I({part.name}) wherever it is a covariate."
+            )
     return Formula(responses, terms)
 
 
@@ -148,16 +161,13 @@ def _require_modest(text: str) -> None:
 
 def _expression(text: str, kind: str) -> Expression:
     if kind == "LOOKUP":
-        return Expression(text, (text,))
+        return Expression(decoded(text), (decoded(text),))
     if kind == "LITERAL":
         raise InputError(
             f"The formula has the constant {text}: a name like that goes in backticks."
         )
-    quoted = _QUOTED.findall(text)
-    source = _QUOTED.sub(lambda match: f"Q({match[1]!r})", text)
-    name = text.replace("`", "") if quoted else text
     try:
-        tree = ast.parse(source.replace("^", "**") if not quoted else source, mode="eval").body
+        tree = ast.parse(text, mode="eval").body
     except (SyntaxError, RecursionError):
         raise _not_allowed(text) from None
     is_factor = isinstance(tree, ast.Call) and ast.unparse(tree.func) == "C" and bool(tree.args)
@@ -174,13 +184,13 @@ def _expression(text: str, kind: str) -> Expression:
         raise _not_allowed(text) from None
     if not columns or "poly" in ast.unparse(tree)[1:]:
         raise _not_allowed(text)
-    return Expression(name, tuple(columns), is_factor, tree)
+    return Expression(decoded(text), tuple(columns), is_factor, tree)
 
 
 def _column(node: ast.expr) -> str | None:
     """The column that ``x``, ``pre.a`` or ``Q("a b")`` names."""
     if isinstance(node, ast.Name):
-        return node.id
+        return decoded(node.id)
     if isinstance(node, ast.Attribute) and (start := _column(node.value)):
         return f"{start}.{node.attr}"
     match node:
@@ -229,6 +239,9 @@ def _value(node: ast.expr, columns: list[Array], counts: Array) -> Array:
 
 
 def _not_allowed(text: str) -> InputError:
+    text = decoded(text)
+    if advice := _FROM_R.get(text.partition("(")[0]):
+        return InputError(f"{text!r} is not allowed in a formula. {advice}")
     return InputError(
         f"{text!r} is not allowed in a formula. It may hold columns, arithmetic, C() for a factor, "
         f"and {listing(TRANSFORMS)}. A name with spaces or symbols goes in backticks."
