@@ -3,7 +3,6 @@
 from dataclasses import dataclass, replace
 from typing import Annotated
 
-import polars as pl
 from typer import Argument, Option
 
 import neardist as nd
@@ -73,6 +72,8 @@ class FollowUp:
 def _fit(file: File, formula: str, layout: Repeated) -> tuple[LinearModel, tuple[str, ...]]:
     """The model, and what a reader should know of the file."""
     parsed = parse_formula(formula)
+    if layout.subject and not layout.within:
+        raise InputError("--subject needs --within, the column that says at which level a row is.")
     if layout.subject and file.weight:
         raise InputError("--weight counts rows, and in long data a row is not a subject.")
     with file.opened() as opened:
@@ -85,9 +86,6 @@ def _fit(file: File, formula: str, layout: Repeated) -> tuple[LinearModel, tuple
     frame = table.frame.with_columns(
         table.frame[known].alias(name) for name, known in typed.items()
     )
-    for name in long:  # levels that are whole numbers are named as such
-        if frame[name].dtype.is_float() and (frame[name] % 1 == 0).all():
-            frame = frame.cast({name: pl.Int64})
     spelt = {known: name for name, known in typed.items()}
     fit = nd.linear_model(
         Frame(frame, table.rows.to_list()),

@@ -164,7 +164,8 @@ def _facts(fitted: Fitted) -> list[tuple[str, str]]:
     def described(named: Mapping[str, Sequence[str]]) -> str:
         return "; ".join(f"{name} ({listing(levels, 6)})" for name, levels in named.items())
 
-    facts = [("Responses", listing(found.names, 30)), ("Factors", described(factors) or "none")]
+    responses = found.measures if found.is_long else found.names
+    facts = [("Responses", listing(responses, 30)), ("Factors", described(factors) or "none")]
     covariates = [name for name in fitted.matrix.variables if name not in factors]
     facts.append(("Covariates", listing(covariates, 30) or "none"))
     if found.within:

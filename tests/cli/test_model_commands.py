@@ -47,6 +47,7 @@ def test_long_and_wide_files(anova, tmp_path):
     second = json.loads(anova("wide.csv", "l1 + b1 + l2 + b2 ~ C(g)", *layout))["terms"]["g:part"]
     for test in ("pillai", "univariate", "mauchly"):
         close(first[test]["pvalue"], second[test]["pvalue"], 1e-10)
+    assert "needs --within" in anova("long.csv", "g ~ 1", "--subject", "family", status=2)
     assert "in backticks" in anova("long.csv", "size ~ g", status=2)
     assert "row 2" in anova("wide.csv", "l1 ~ log(family)", status=2)
 

@@ -369,3 +369,46 @@ def test_arithmetic_keeps_its_parentheses_whatever_the_names(name):
     expected = smf.ols("np.log((y1 + 9) / 2) ~ x + I(2 * (x - z) ** 2)", DATA).fit()
     close(found.coefficients[:, 0], expected.params, 1e-10)
     assert list(found.anova()) == [column, f"I(2 * ({column} - z) ** 2)"]
+
+
+@pytest.mark.parametrize("covariate", ["center(x)", "poly(x, 2)"])
+def test_a_transform_of_long_data_sees_the_subjects_used(covariate):
+    wide = DATA.assign(n=np.arange(40) % 3, y2=DATA["y2"].where(DATA["x"] < 1))
+    long = wide.reset_index().melt(["index", "x", "n"], ["y1", "y2", "y3"], "t", "y")
+    options = {"weights": "n", "nan_policy": "omit"}
+    expected = nd.linear_model(wide, f"y1 + y2 + y3 ~ {covariate}", within={"t": 3}, **options)
+    found = nd.linear_model(long[::-1], f"y ~ {covariate}", subject="index", within="t", **options)
+    close(found.coefficients[:, ::-1], expected.coefficients, 1e-10)
+
+
+def test_long_data_are_reported_by_their_measure():
+    plants = nd.load_dataset("co2").cast({"conc": float})
+    report = repr(nd.linear_model(plants, "uptake ~ origin", subject="plant", within="conc"))
+    assert "Responses   uptake\n" in report
+    assert "conc (95, 175," in report
+
+
+def test_several_measures_stay_in_the_order_of_the_formula():
+    formula = "y1 + y2 + y3 + x + z + I(x * z) ~ a"
+    fit = nd.linear_model(DATA, formula, within={"t": 3}, measures=2)
+    plain, contrast = nd.linear_model(DATA, formula), [1, -1, 0, 0, 0, 0]
+    close(fit.test(["a[p]"], contrast).roots, plain.test(["a[p]"], contrast).roots, 1e-11)
+    close(fit.means("t")[1]["estimate"], DATA.groupby("a")["x"].mean().mean(), 1e-11)
+    second = nd.linear_model(DATA, "x + z + I(x * z) ~ a", within={"t": 3}).anova()["a:t"]
+    close(fit.response_tests()[-1]["pvalue"], second.univariate.pvalue, 1e-11)
+
+
+@pytest.mark.parametrize(
+    ("layout", "message"),
+    [
+        ({"within": {"t": "ab"}}, "distinct levels"),
+        ({"within": {"t": ["u", "u"]}}, "distinct levels"),
+        ({"within": ["b"]}, "needs subject="),
+        ({"within": [], "subject": "b"}, "names columns"),
+        ({"within": "y2", "subject": "b"}, "cannot be a response"),
+        ({"within": {"t": 2}, "average": True}, "for long data"),
+    ],
+)
+def test_bad_layouts(layout, message):
+    with pytest.raises(nd.InputError, match=message):
+        nd.linear_model(DATA, "y1 + y2 ~ a", **layout)

@@ -76,13 +76,14 @@ def marginal_means(fitted: Fitted, factors: Mapping[str, Sequence[str]]) -> list
     found, means = fitted.found, []
     whole_number("the number of means", math.prod(map(len, factors.values())), 1, _MOST_PAIRS)
     for cell in product(*(range(len(levels)) for levels in factors.values())):
-        chosen, columns = dict(zip(factors, cell, strict=True)), np.eye(len(found.measures))
+        chosen, columns = dict(zip(factors, cell, strict=True)), np.eye(1)
         for name, levels in reversed(found.within.items()):
             size = len(levels)
             own = np.eye(size)[chosen[name]] if name in chosen else np.full(size, 1 / size)
             columns = np.kron(own[:, None], columns)
         labels = {name: factors[name][level] for name, level in chosen.items()}
-        means.append(Mean(labels, fitted.matrix.marginal(chosen, found.weights), columns))
+        row = fitted.matrix.marginal(chosen, found.weights)
+        means.append(Mean(labels, row, found.of_each_measure(columns)))
     return means
 
 

@@ -252,17 +252,23 @@ def linear_model(
             )
         checked_weights(frequencies)
     if subject is not None:
-        if within is None or isinstance(within, Mapping) or measures is not None:
+        if (
+            within is None
+            or not as_list(within)
+            or isinstance(within, Mapping)
+            or measures is not None
+        ):
             raise InputError("With subject=, within= names columns, and the formula the measures.")
         parsed = _without(parsed, set(map(str, as_list(within))))
     _require_distinct(parsed, within)
-    found, rows = read_rows(columns, parsed, frequencies, nan_policy)
     if subject is not None:
-        found = of_long(found, rows, frame, Long(subject, within, None, False, average), nan_policy)
-    elif within is not None:
-        found = of_wide(found, within, measures)
-    elif measures is not None or average:
-        raise InputError("measures= and average= describe repeated measures, which need within=.")
+        long = Long(subject, within, None, False, average)
+        found = of_long(columns, parsed, long, frequencies, nan_policy)
+    elif average or (within is None and measures is not None):
+        raise InputError("measures= needs within=, and average= is for long data, with subject=.")
+    else:
+        found = read_rows(columns, parsed, frequencies, nan_policy)[0]
+        found = found if within is None else of_wide(found, within, measures)
     terms = [[part.name for part in term] for term in parsed.terms]
     matrix = ModelMatrix.of(terms, found.predictors)
     fitted = Fitted.of(formula, matrix, replace(found, notes=(*notes, *found.notes)))
@@ -272,6 +278,8 @@ def linear_model(
 
 def _without(formula: Formula, within: set[str]) -> Formula:
     """Every between term is crossed with the within factors, whether or not the formula says so."""
+    if both := within & {part.name for part in formula.responses}:
+        raise InputError(f"{listing(both)} is a within factor, so it cannot be a response.")
     terms = [tuple(part for part in term if part.name not in within) for term in formula.terms]
     distinct = {frozenset(part.name for part in term): term for term in terms}
     return Formula(formula.responses, sorted(distinct.values(), key=len))

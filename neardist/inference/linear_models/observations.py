@@ -42,7 +42,10 @@ class Variable:
 
 @dataclass(frozen=True, eq=False)
 class Observations:
-    """The responses have a column for each within-subject cell and measure, the last fastest."""
+    """The responses have a column for each within-subject cell and measure.
+
+    The measures vary fastest in long data, and the cells in wide data, as the formula lists them.
+    """
 
     responses: Array
     names: tuple[str, ...]
@@ -54,6 +57,15 @@ class Observations:
     origins: Array  # the number of each row, or the name of each subject
     omitted: int
     notes: tuple[str, ...]
+    is_long: bool = False
+
+    def of_each_measure(self, weights: Array) -> Array:
+        """From combinations of the cells to those of the responses; the measures vary fastest."""
+        count = len(self.measures)
+        spread = np.kron(weights, np.eye(count))
+        if self.is_long:
+            return spread
+        return spread[np.arange(len(spread)).reshape(-1, count).T.ravel()]
 
     @property
     def nobs(self) -> int:

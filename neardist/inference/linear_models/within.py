@@ -3,25 +3,29 @@
 import math
 from collections.abc import Mapping, Sized
 from dataclasses import replace
-from typing import cast
 
 import numpy as np
 
 from neardist._checks import as_list, whole_number
 from neardist._text import listing
 from neardist._types import Array, Within
-from neardist.data.frames import Frame
 from neardist.data.repeated import Long, placed, wide_factors
 from neardist.errors import InputError
 from neardist.inference.repeated_measures.contrasts import term_bases
-from .observations import Observations, Variable
+from .formula import Formula
+from .observations import FormulaTable, Observations, Variable, read_rows
 
 
 def of_wide(found: Observations, within: Within, measures: int | None) -> Observations:
     """With several measures, the columns hold all levels of one and then the next, as in SPSS."""
+    if not isinstance(within, Mapping) or not within:
+        raise InputError(
+            f"within={within!r} needs subject=, if it names columns of long data. For wide data "
+            "give the number of levels of each factor: within={'a': 2, 'b': 3}."
+        )
     p, notes = len(found.names), found.notes
     count = 1 if measures is None else whole_number("measures", measures, 1, p)
-    if measures is None and isinstance(within, Mapping) and within:
+    if measures is None:
         sizes = [len(x) if isinstance(x, Sized) else x for x in within.values()]
         if all(isinstance(n, int) and n > 1 for n in sizes) and p % math.prod(sizes) == 0:
             count = p // math.prod(sizes)
@@ -38,59 +42,63 @@ def of_wide(found: Observations, within: Within, measures: int | None) -> Observ
     levels = {name: tuple(str(j + 1) for j in range(size)) for name, size in factors.items()}
     if len(factors) == count == 1:
         levels = dict.fromkeys(factors, found.names)
-    for name, given in cast(Mapping[str, object], within).items():
+    for name, given in within.items():
         if isinstance(given, Sized):
             levels[str(name)] = tuple(map(str, as_list(given)))
-    columns = order.T.ravel()
-    found = replace(
-        found, responses=found.responses[:, columns], resolution=found.resolution[columns]
-    )
-    return replace(
-        found,
-        names=tuple(found.names[j] for j in columns),
-        measures=names,
-        within=levels,
-        notes=notes,
-    )
+            if len(set(levels[str(name)])) != len(given):
+                raise InputError(f"within[{name!r}] must be a number, or list distinct levels.")
+    return replace(found, measures=names, within=levels, notes=notes)
 
 
 def of_long(
-    found: Observations, rows: Array, frame: Frame, long: Long, nan_policy: str
+    table: FormulaTable, formula: Formula, long: Long, weights: Array | None, nan_policy: str
 ) -> Observations:
-    """`found` holds these complete `rows` of the frame."""
+    """A row for each subject who has all levels."""
+    frame = table.frame
+    # A weight belongs to a subject, so here it only marks a gap.
+    found, rows = read_rows(
+        table, formula, None if weights is None else 0 * weights + 1, nan_policy
+    )
     cells = placed(frame, long, None, frame.row_numbers)
+    for name in filter(frame.is_numeric, as_list(long.within)):
+        cells.levels[str(name)] = tuple(x.removesuffix(".0") for x in cells.levels[str(name)])
     responses = np.full((len(frame), len(found.names)), np.nan)
     responses[rows] = found.responses
     wide, names = cells.wide(responses, found.names, nan_policy)
-    complete = ~np.isnan(wide).any(axis=1)
-    if not complete.any():
-        raise InputError("No subject has a value at every level.")
     subjects = cells.subjects[rows]
-    first = np.zeros(len(wide), dtype=int)
-    first[subjects] = np.arange(len(rows))
-
-    def of_subjects(variable: Variable) -> Variable:
-        differs = ~np.isclose(variable.values, variable.values[first[subjects]], rtol=1e-12, atol=0)
+    own = np.zeros(len(wide), dtype=int)  # one row of each subject
+    own[subjects] = np.arange(len(rows))
+    counts = Variable("The weight", np.ones(len(rows)) if weights is None else weights[rows])
+    for variable in [*found.predictors.values(), counts]:
+        differs = ~np.isclose(variable.values, variable.values[own[subjects]], rtol=1e-12, atol=0)
         if differs.any():
             person = cells.people[subjects[np.argwhere(differs)[0, 0]]]
             raise InputError(
                 f"{variable.name} varies within subject {person!r}. A between-subject factor, "
                 "covariate or weight must be constant for each subject: is it a within factor?"
             )
-        return variable.at(first[complete])
-
-    weights = found.weights
+    complete = ~np.isnan(wide).any(axis=1)
+    if not (kept := complete & (counts.values[own] > 0)).any():
+        raise InputError(
+            f"No subject has a row that is complete in {listing(formula.columns)} at every level."
+        )
+    # Read the predictors again, so that a transform such as center() sees the subjects used.
+    chosen, frequencies = rows[own[kept]], np.zeros(len(frame))
+    frequencies[chosen] = counts.values[own[kept]]
+    between, used = read_rows(table, formula._replace(responses=[]), frequencies, "omit")
+    order = np.searchsorted(used, chosen)
     return Observations(
-        responses=wide[complete],
+        responses=wide[kept],
         names=tuple(names),
         resolution=np.resize(found.resolution, len(names)),
         measures=found.names,
         within=cells.levels,
-        predictors={name: of_subjects(variable) for name, variable in found.predictors.items()},
-        weights=None if weights is None else of_subjects(Variable("The weight", weights)).values,
-        origins=np.array(cells.people, dtype=object)[complete],
+        predictors={name: variable.at(order) for name, variable in between.predictors.items()},
+        weights=None if weights is None else frequencies[chosen],
+        origins=np.array(cells.people, dtype=object)[kept],
         omitted=int(np.count_nonzero(~complete)),
-        notes=(*found.notes, *cells.notes),
+        notes=(*between.notes, *cells.notes),
+        is_long=True,
     )
 
 
@@ -101,4 +109,4 @@ def within_bases(found: Observations) -> dict[str, Array]:
     sizes = {name: len(levels) for name, levels in found.within.items()}
     cells = math.prod(sizes.values())
     bases = {"": np.full((cells, 1), cells**-0.5), **term_bases(sizes, None)}
-    return {name: np.kron(basis, np.eye(len(found.measures))) for name, basis in bases.items()}
+    return {name: found.of_each_measure(basis) for name, basis in bases.items()}
