@@ -412,3 +412,19 @@ def test_several_measures_stay_in_the_order_of_the_formula():
 def test_bad_layouts(layout, message):
     with pytest.raises(nd.InputError, match=message):
         nd.linear_model(DATA, "y1 + y2 ~ a", **layout)
+
+
+def test_aliases_are_found_in_single_precision():
+    single = DATA.assign(total=DATA["x"] + DATA["z"], year=2000 + np.arange(40) % 7)
+    single = single.astype(dict.fromkeys(["x", "z", "total", "year"], "float32"))
+    with pytest.raises(nd.InputError, match="total is aliased with x, z,"):
+        nd.linear_model(single, "y1 ~ a + x + z + total")
+    formula = "y1 ~ x + year + I(year ** 2) + I(year ** 3)"
+    assert nd.linear_model(single, formula).df_error == 35
+
+
+def test_levels_that_are_numerals_or_look_missing():
+    doses = DATA.assign(dose=["10", "5", "NA", "0.5"] * 10)
+    fit = nd.linear_model(doses, "y1 ~ dose")
+    assert [row["dose"] for row in fit.means("dose")] == ["0.5", "5", "10", "NA"]
+    assert "'NA' was taken for a level" in fit.notes[0]

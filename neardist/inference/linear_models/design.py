@@ -15,6 +15,7 @@ import numpy as np
 
 from neardist import _limits
 from neardist._checks import whole_number
+from neardist._linalg import EPSILON
 from neardist._text import listing
 from neardist._types import Array
 from neardist.errors import InputError
@@ -69,6 +70,17 @@ class ModelMatrix:
     def owners(self) -> list[str]:
         """The term of each column."""
         return [block.term for block in self.blocks for _ in block.names]
+
+    @property
+    def resolutions(self) -> Array:
+        """The relative spacing of each column's stored numbers. Whole numbers are exact."""
+        coarse = {
+            name: v.resolution
+            for name, v in self.variables.items()
+            if v.resolution > EPSILON and (v.values % 1).any()
+        }
+        own = [max([EPSILON, *(coarse.get(name, 0) for name in b.codings)]) for b in self.blocks]
+        return np.repeat(own, [len(block.names) for block in self.blocks])
 
     @property
     def factors(self) -> dict[str, tuple[str, ...]]:

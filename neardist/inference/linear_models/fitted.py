@@ -31,7 +31,7 @@ class Fitted:
     @classmethod
     def of(cls, formula: str, matrix: ModelMatrix, found: Observations) -> Self:
         whole_number("the number of responses", len(found.names), 1, _limits.VARIABLES)
-        squares = LeastSquares.of(scatter_of_rows(matrix, found), len(matrix.names))
+        squares = LeastSquares.of(scatter_of_rows(matrix, found), matrix.resolutions)
         if squares.df_error < 1:
             widest = max(matrix.terms, key=matrix.owners.count)
             raise InputError(
@@ -53,7 +53,7 @@ class Fitted:
                 continue
             lengths = column_lengths(squares.root[:, : squares.rank])
             shares = np.abs(squares.dependence[:, j]) * lengths
-            others = {owners[squares.kept[k]] for k in np.flatnonzero(shares > 1e-7 * shares.max())}
+            others = {owners[squares.kept[k]] for k in np.flatnonzero(shares > 1e-5 * shares.max())}
             others -= {INTERCEPT, term}
             cause = f"is aliased with {listing(t for t in self.matrix.terms if t in others)}"
             cause = f"{cause}, which determine it in whole or part" if others else "is constant"
@@ -128,9 +128,10 @@ class Fitted:
     def by_cell(self) -> Samples[Scatter]:
         """The residuals of the model fitted in each cell of its factors, which are independent."""
         cells, labels = self.cells()
-        width = len(self.matrix.names)
+        spacings = self.matrix.resolutions
         fits = [
-            LeastSquares.of(scatter_of_rows(self.matrix, self.found, rows), width) for rows in cells
+            LeastSquares.of(scatter_of_rows(self.matrix, self.found, rows), spacings)
+            for rows in cells
         ]
         note = f"The data are the residuals of {self.formula}, fitted within each cell."
         return replace(

@@ -13,7 +13,7 @@ from typing import Self, cast
 import numpy as np
 
 from neardist._linalg import EPSILON, column_lengths, diagonal, householder_root, whiten
-from neardist._types import Array
+from neardist._types import Array, Values
 from neardist.data.scatter import Scatter, rounding_noise
 from neardist.errors import InputError
 from .design import ModelMatrix
@@ -55,10 +55,12 @@ class LeastSquares:
     noise: Array  # of the responses
 
     @classmethod
-    def of(cls, scatter: Scatter, width: int) -> Self:
+    def of(cls, scatter: Scatter, resolutions: Array) -> Self:
+        """`resolutions` are those of the columns of X."""
+        width = len(resolutions)
         assert scatter.mean is not None
         stacked = np.vstack([math.sqrt(scatter.nobs) * scatter.mean, scatter.root])
-        kept = independent_columns(stacked[:, :width])
+        kept = independent_columns(stacked[:, :width], np.maximum(resolutions, _ALIASED))
         responses = list(range(width, stacked.shape[1]))
         dropped = [j for j in range(width) if j not in kept]
         root = householder_root(stacked[:, kept + responses + dropped])
@@ -121,18 +123,20 @@ def _solved(upper: Array, right: Array) -> Array:
     return whiten(right.T[:, ::-1], upper.T[::-1, ::-1])[:, ::-1].T if right.size else right
 
 
-def independent_columns(matrix: Array, tolerance: float = _ALIASED) -> list[int]:
+def independent_columns(matrix: Array, tolerance: Values = _ALIASED) -> list[int]:
     """The columns that the earlier ones do not determine, up to the rounding of all involved."""
     lengths = column_lengths(matrix)
+    tolerances = np.broadcast_to(tolerance, lengths.shape)
     kept = np.flatnonzero(lengths).tolist()
     while kept:
         upper = householder_root(matrix[:, kept] / lengths[kept])
         square = len(upper)
-        pivots = np.maximum(diagonal(upper), tolerance / 2)
+        own = tolerances[kept[:square]]
+        pivots = np.maximum(diagonal(upper), own / 2)
         safe = np.triu(upper[:, :square], 1) + np.diag(pivots)
         with np.errstate(over="ignore", invalid="ignore"):
-            growth = column_lengths(whiten(np.eye(square), safe))
-        if not len(dependent := np.flatnonzero(~(growth * tolerance < 1))):
+            growth = column_lengths(whiten(np.diag(own), safe))
+        if not len(dependent := np.flatnonzero(~(growth < 1))):
             return kept[:square]
         del kept[dependent[0]]
     return kept

@@ -1,5 +1,6 @@
 """The variables of a formula, read from a table: one row per subject, checked and complete."""
 
+import math
 import re
 from collections import defaultdict
 from collections.abc import Hashable, Iterator
@@ -17,6 +18,7 @@ from neardist._types import Array
 from neardist.data.frames import Frame, is_gap
 from neardist.data.labels import case_warnings
 from neardist.errors import InputError
+from neardist.files.cells import GAPS
 from .formula import Expression, Formula
 
 _FEW_CODES = 10  # distinct whole numbers; a measurement seldom has so few
@@ -86,19 +88,24 @@ class FormulaTable:
         raise InputError(f"{name!r} is not a column; the columns are {known}.{hint}")
 
     def numbers(self, name: str) -> Variable:
-        values, spacing = cast(
-            tuple[Array, float], self.frame.numbers(self.find(name), required=True)
-        )
+        frame, column = self.frame, self.find(name)
+        for row, cell in enumerate(() if frame.is_numeric(column) else frame.labels(column)):
+            if isinstance(cell, str) and _number(cell) is None:
+                raise InputError(
+                    f"Column {name!r} holds {cell!r} in {frame.row_name(row)}, which is not a "
+                    "number. Responses, weights and what a transform takes must be numbers."
+                )
+        values, spacing = cast(tuple[Array, float], frame.numbers(column, required=True))
         if values.dtype.kind == "c":
             raise InputError(f"Column {name!r} is complex, and a linear model takes real numbers.")
         return Variable(name, values, resolution=spacing)
 
     def factor(self, name: str) -> Variable:
-        """Text is sorted, as in R; other levels keep their own order. A gap is -1."""
+        """Text is sorted, any numerals by value; other levels keep their order. A gap is -1."""
         labels = self.frame.labels(column := self.find(name))
         levels = self.frame.ordered_levels(column)
         if levels is None:
-            levels = sorted((label for label in set(labels) if not is_gap(label)), key=str)
+            levels = sorted((label for label in set(labels) if not is_gap(label)), key=_rank)
         numbers = defaultdict[Hashable, int](lambda: -1, {x: j for j, x in enumerate(levels)})
         codes = np.fromiter(map(numbers.__getitem__, labels), dtype=np.intp, count=len(labels))
         return Variable(name, codes, tuple(map(_label, levels)))
@@ -109,6 +116,18 @@ class FormulaTable:
             return None
         is_factor = expression.is_factor or not self.frame.is_numeric(self.find(expression.name))
         return self.factor(expression.name) if is_factor else None
+
+
+def _number(text: str) -> float | None:
+    try:
+        return float(text)
+    except ValueError:
+        return None
+
+
+def _rank(level: object) -> tuple[float, str]:
+    number = _number(str(level))
+    return math.inf if number is None or math.isnan(number) else number, str(level)
 
 
 def _label(level: object) -> str:
@@ -184,6 +203,11 @@ def _doubts(formula: Formula, predictors: dict[str, Variable]) -> Iterator[str]:
         variable = predictors[part.name]
         if variable.levels is not None:
             yield from case_warnings(variable.name, variable.levels)
+            if gaps := [repr(x) for x in variable.levels if x.strip().casefold() in GAPS]:
+                yield (
+                    f"Warning: in {variable.name}, {listing(gaps)} was taken for a level, though "
+                    "it looks like a missing value."
+                )
             if not part.is_factor and _mostly_numbers(variable.levels):
                 yield (
                     f"Warning: {variable.name} holds text, so it was taken for a factor, though "
