@@ -8,7 +8,7 @@ from typer import Argument, Option
 import neardist as nd
 from neardist.data.frames import Frame
 from neardist.errors import InputError
-from neardist.files.names import find_column, find_columns
+from neardist.files.names import find_column, find_columns, split_names
 from neardist.hypotheses.structures.structure import checked_structure
 from neardist.inference.linear_models.canonical import correlate
 from neardist.inference.linear_models.formula import parse_formula
@@ -56,17 +56,26 @@ class FollowUp:
 
     def tables(self, fit: LinearModel, kind: int) -> dict[str, Listing]:
         found = {"responses": fit.response_tests(kind)} if self.responses else {}
-        if self.means:
-            found["means"] = fit.means(self.means, confidence=self.confidence)
-        if self.pairwise:
-            found["pairwise"] = fit.pairwise(self.pairwise, by=self.at)
-        if self.intervals:
-            found["intervals"] = fit.intervals(
-                self.intervals, by=self.at, confidence=self.confidence
-            )
+        means, pairs, intervals, at = (
+            _factors(fit, text) for text in (self.means, self.pairwise, self.intervals, self.at)
+        )
+        if means:
+            found["means"] = fit.means(means, confidence=self.confidence)
+        if pairs:
+            found["pairwise"] = fit.pairwise(pairs, by=at)
+        if intervals:
+            found["intervals"] = fit.intervals(intervals, by=at, confidence=self.confidence)
         if self.at and not (self.pairwise or self.intervals):
             raise InputError("--at goes with --pairwise or --intervals.")
         return found
+
+
+def _factors(fit: LinearModel, text: str | None) -> list[str]:
+    """Names between commas, in any letter case, as those of columns are."""
+    known = [*fitted_of(fit).matrix.factors, *fitted_of(fit).found.within]
+    spelt = {name.casefold(): name for name in known}
+    names = split_names([text] if text else None, known)
+    return [name if name in known else spelt.get(name.casefold(), name) for name in names]
 
 
 def _fit(file: File, formula: str, layout: Repeated) -> tuple[LinearModel, tuple[str, ...]]:
@@ -128,6 +137,9 @@ def anova(
     table = fit.anova(type, covariance=structure or None, method=method, **how.keywords())
     table = replace(table, notes=(*notes, *table.notes))
     tables = more.tables(fit, table.type)
+    if structure or method == "robust":
+        note = "Unlike the tests of the terms, this assumes one unstructured covariance matrix."
+        tables = {name: replace(own, notes=(*own.notes, note)) for name, own in tables.items()}
     if fitted_of(fit).found.within or len(fit.responses) == 1:
         save_picture(output.plot, (6.5,), lambda ax: nd.plots.mean_profiles(fit, ax=ax))
     else:

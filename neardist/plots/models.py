@@ -14,6 +14,7 @@ from neardist._types import Array, Columns
 from neardist.data.intake import indices_of
 from neardist.distributions.roots.laws import root_law
 from neardist.errors import InputError
+from neardist.inference.linear_models.follow_up import key_of
 from neardist.inference.linear_models.model import LinearModel, fitted_of
 from neardist.inference.linear_models.table import AnovaTable
 from neardist.inference.linear_models.term import Term, claim_of
@@ -94,17 +95,18 @@ def mean_profiles(
     found = fitted_of(fit).found
     between = list(fitted_of(fit).matrix.factors) if by is None else list(map(str, as_list(by)))
     rows = list(fit.means([*between, *found.within], confidence=confidence))
-    across, shown = ["response"], "marginal mean"
+    across, keys, shown = ["response"], ["response"], "marginal mean"
     if found.within or (len(found.names) == 1 and between):
         shown = one_of("measure", measure or found.measures[0], found.measures)
         across = list(found.within) or [between.pop()]
+        keys = list(map(key_of, across))
         rows = [row for row in rows if row["response"] == shown]
     lines, ax = defaultdict[str, list[Record]](list), axes_or_new(ax)
     for row in rows:
-        lines[", ".join(row[name] for name in between)].append(row)
-    ticks = list(dict.fromkeys(":".join(row[name] for name in across) for row in rows))
+        lines[", ".join(row[key_of(name)] for name in between)].append(row)
+    ticks = list(dict.fromkeys(":".join(row[key] for key in keys) for row in rows))
     for index, (label, points) in enumerate(lines.items()):
-        x = np.array([ticks.index(":".join(row[name] for name in across)) for row in points])
+        x = np.array([ticks.index(":".join(row[key] for key in keys)) for row in points])
         aside = 0.3 * (index + 0.5) / len(lines) - 0.15  # so that the intervals do not overlap
         means = [row["estimate"] for row in points]
         reaches = [row["upper"] - row["estimate"] for row in points]

@@ -43,6 +43,7 @@ _HEADINGS = {
     "greenhouse_geisser_pvalue": "Greenhouse-Geisser p",
     "partial_eta_squared": "partial eta^2",
     "wilks_lambda": "Wilks' Lambda",
+    "standard_error": "standard error",
     "f": "F",
     "t2": "T^2",
 }
@@ -60,7 +61,8 @@ def _cell(row: Record, key: str, digits: int = 4) -> object:
 
 
 def _keys(rows: Sequence[Record]) -> list[str]:
-    return [key for key in dict.fromkeys(key for row in rows for key in row) if "log10_" not in key]
+    keys = dict.fromkeys(key for row in rows for key in row)
+    return [key for key in keys if not key.endswith("log10_pvalue")]
 
 
 def flat(rows: Sequence[Record], notes: Sequence[str], digits: int) -> Sheet:
@@ -71,7 +73,7 @@ def flat(rows: Sequence[Record], notes: Sequence[str], digits: int) -> Sheet:
 @report_of.register
 def _listing(found: Listing) -> Report:
     keys = _keys(found.rows)
-    heading = [_HEADINGS.get(key, key.replace("standard_", "standard ")) for key in keys]
+    heading = [_HEADINGS.get(key, key) for key in keys]
     rows = ([_cell(row, key) for key in keys] for row in found)
     return Report([found.title], table=[heading, *rows], notes=marked(found.notes))
 

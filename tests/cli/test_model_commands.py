@@ -75,3 +75,14 @@ def test_profiles_are_the_means():
     fit = nd.linear_model(iris, " + ".join(iris.columns[:4]) + " ~ species")
     ax = nd.plots.mean_profiles(fit, ax=Figure().subplots())
     close(ax.containers[2][0].get_ydata().astype(float), iris[100:, :4].mean().row(0), 1e-12)
+
+
+def test_follow_up_tables(anova):
+    plants = nd.load_dataset("co2").rename({"origin": "response"})
+    plants.write_csv("plants.csv")
+    options = "--means Conc,response --method robust --replicates 9 --plot means.svg --json"
+    content = json.loads(anova("plants.csv", "uptake ~ C(conc) * response", *options.split()))
+    second = content["means"]["rows"][1]
+    assert (second["conc"], second["C(response)"]) == ("95", "Quebec")
+    close(second["estimate"], plants.filter(conc=95, response="Quebec")["uptake"].mean(), 1e-12)
+    assert "assumes one unstructured" in content["means"]["notes"][0]

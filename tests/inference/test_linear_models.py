@@ -428,3 +428,15 @@ def test_levels_that_are_numerals_or_look_missing():
     fit = nd.linear_model(doses, "y1 ~ dose")
     assert [row["dose"] for row in fit.means("dose")] == ["0.5", "5", "10", "NA"]
     assert "'NA' was taken for a level" in fit.notes[0]
+
+
+@pytest.mark.parametrize("name", ["response", "f", "first", "log10_dose"])
+def test_no_name_of_a_factor_loses_its_levels(name):
+    fit = nd.linear_model(DATA.rename(columns={"a": name}), f"y1 + y2 ~ {name} * b")
+    for table in (fit.means(name), fit.pairwise("b", by=name), fit.intervals("b", by=name)):
+        assert repr(table).splitlines()[3].startswith("p ")
+
+
+def test_intervals_say_when_rows_are_too_few():
+    with pytest.raises(nd.InputError, match="need 15 degrees of freedom"):
+        nd.linear_model(WIDE, REPEATED).intervals("gender")

@@ -27,6 +27,8 @@ from .table import terms_of
 from .term import Claim, Manner, Term, claim_of, log_f_pvalue, univariate_of
 
 _MOST_PAIRS = 10_000
+_FIGURES = {"response", "first", "second", "estimate", "standard_error", "lower", "upper"}
+_FIGURES |= {"t2", "f", "df1", "df2"}
 
 
 class Mean(NamedTuple):
@@ -35,6 +37,11 @@ class Mean(NamedTuple):
     labels: Record
     row: Array
     columns: Array
+
+
+def key_of(factor: str) -> str:
+    """The key of a factor's level in a row, which must not be that of a figure."""
+    return f"C({factor})" if factor in _FIGURES or factor.endswith("pvalue") else factor
 
 
 def response_tests(fitted: Fitted, kind: int) -> Listing:
@@ -64,10 +71,10 @@ def _factors(fitted: Fitted, names: Columns) -> dict[str, tuple[str, ...]]:
         part for name in map(str, wanted) for part in ([name] if name in known else name.split(":"))
     ]
     for part in parts:
-        if part not in known or parts.count(part) > 1:
-            raise InputError(
-                f"{part!r} must be one of the factors, once: {listing(known) or 'none'}."
-            )
+        if part not in known:
+            raise InputError(f"{part!r} is not a factor; those are {listing(known) or 'none'}.")
+        if parts.count(part) > 1:
+            raise InputError(f"The factor {part} is named twice.")
     return {part: known[part] for part in parts}
 
 
@@ -81,7 +88,7 @@ def marginal_means(fitted: Fitted, factors: Mapping[str, Sequence[str]]) -> list
             size = len(levels)
             own = np.eye(size)[chosen[name]] if name in chosen else np.full(size, 1 / size)
             columns = np.kron(own[:, None], columns)
-        labels = {name: factors[name][level] for name, level in chosen.items()}
+        labels = {key_of(name): factors[name][level] for name, level in chosen.items()}
         row = fitted.matrix.marginal(chosen, found.weights)
         means.append(Mean(labels, row, found.of_each_measure(columns)))
     return means
@@ -100,8 +107,9 @@ def _differences(fitted: Fitted, factor: Columns, by: Columns) -> list[Mean]:
     pairs = []
     for start in range(0, len(means), count):
         for a, b in combinations(means[start : start + count], 2):
-            first, second = (":".join(mean.labels[name] for name in compared) for mean in (a, b))
-            labels = {name: a.labels[name] for name in held} | {"first": first, "second": second}
+            first, second = (":".join(x.labels[key_of(name)] for name in compared) for x in (a, b))
+            labels = {key: a.labels[key] for key in map(key_of, held)}
+            labels |= {"first": first, "second": second}
             if kinds == {True}:
                 pairs.append(Mean(labels, a.row, a.columns - b.columns))
             else:
@@ -175,6 +183,12 @@ def simultaneous_intervals(
     pairs, notes = _estimable(fitted, _differences(fitted, factor, by))
     q = len(independent_columns(np.vstack([pair.row for pair in pairs]).T, 1e-9))
     p = len(independent_columns(np.hstack([pair.columns for pair in pairs]), 1e-9))
+    if fitted.squares.df_error < p:
+        raise InputError(
+            f"Too few observations: these intervals hold for {p} combinations of the responses, "
+            f"and so need {p} degrees of freedom for the error. There are "
+            f"{fitted.squares.df_error}."
+        )
     critical = root_law("roy", p, fitted.squares.df_error, q).isf(1 - confidence)
     title = f"Simultaneous {100 * confidence:g}% intervals for first - second, from Roy's exact law"
     notes += (
