@@ -209,11 +209,22 @@ def _term(term: Term) -> Report:
     return _of_terms(f"Tests that {claim.words}", [term], claim.fitted.found.notes)
 
 
+def _why_missing(term: Term) -> list[str]:
+    """The reasons why a test that was asked for does not exist."""
+    claim = claim_of(term)
+    if isinstance(claim.robust, str):
+        return [claim.robust]
+    found, reasons = available(term)
+    if claim.covariance is None:
+        return reasons
+    return [] if found else reasons[:1]
+
+
 @sheet_of.register
 def _table_sheet(table: AnovaTable, digits: int) -> Sheet:
     omitted = fit_of(table).found.omitted
     notes = [f"Incomplete rows or subjects that were dropped: {omitted}."] if omitted else []
-    notes += [f"{name}: {why}" for name, term in table.items() for why in available(term)[1]]
+    notes += [f"{name}: {why}" for name, term in table.items() for why in _why_missing(term)]
     rows = [row for term in table.values() for row in rows_of_term(term)]
     return flat(rows, [*notes, *table.notes], digits)
 

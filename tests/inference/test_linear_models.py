@@ -440,3 +440,25 @@ def test_no_name_of_a_factor_loses_its_levels(name):
 def test_intervals_say_when_rows_are_too_few():
     with pytest.raises(nd.InputError, match="need 15 degrees of freedom"):
         nd.linear_model(WIDE, REPEATED).intervals("gender")
+
+
+def test_compound_symmetry_gives_the_univariate_tests():
+    fit = nd.linear_model(DATA, "y1 + y2 + y3 ~ a + x", within={"t": 3})
+    table = fit.anova(covariance=nd.CompoundSymmetric())
+    assert list(table) == ["a", "x", "t", "a:t", "x:t"]
+    for term in table.values():
+        close(term.wilks.pvalue, term.univariate.pvalue, 1e-10)
+    assert table.to_dict()["covariance"] == "CompoundSymmetric()"
+
+
+@pytest.mark.parametrize(
+    ("structure", "message"),
+    [
+        (nd.Spherical(4), "there are 3"),
+        (nd.Diagonal(), r"Diagonal\(\): this test has no exact law"),
+        (nd.Autoregressive(), r"no exact law(?!.*monte-carlo)"),
+    ],
+)
+def test_a_structure_that_tests_no_term_is_refused(structure, message):
+    with pytest.raises(nd.InputError, match=message):
+        nd.linear_model(DATA, "y1 + y2 + y3 ~ a", within={"t": 3}).anova(covariance=structure)

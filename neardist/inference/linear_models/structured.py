@@ -4,6 +4,7 @@ It depends on the data only through E and H. So it is the test of equal means on
 those two matrices: here one group that holds E, and a group of one row for each degree of H.
 """
 
+import re
 from dataclasses import replace
 
 import numpy as np
@@ -32,4 +33,7 @@ def structured_test(
     try:
         return lrt(groups, Model(covariance, mean=means), covariance)
     except InputError as cause:
-        raise InputError(f"Under the structure {covariance!r}: {cause}") from None
+        # The model above is no user's own, and a term's test is not simulated.
+        reason = re.sub(r"^Model\(.*\) has", "this test has", str(cause))
+        reason = reason.partition(" On data, test it with")[0]
+        raise InputError(f"Under the structure {covariance!r}: {reason}") from None

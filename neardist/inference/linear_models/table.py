@@ -52,6 +52,8 @@ class AnovaTable(Displayed, Mapping[str, Term]):
         factors, variables = fitted.matrix.factors, fitted.matrix.variables
         content = {"formula": fitted.formula, "type": self.type, **fitted.about, "factors": factors}
         content["covariates"] = [name for name in variables if name not in factors]
+        structure = claim_of(next(iter(self.values()))).covariance
+        content["covariance"] = None if structure is None else repr(structure)
         content |= {"within": fitted.found.within, "notes": self.notes, "terms": self._terms}
         return {name: plain(value) for name, value in content.items()}
 
@@ -93,11 +95,12 @@ def terms_of(fitted: Fitted, kind: int, manner: Manner) -> dict[str, Term]:
 
 
 def require_a_test(terms: Collection[Term]) -> None:
-    """A term that cannot be tested leaves the others, but a table needs one that can."""
+    """A term that cannot be tested leaves the others, but a table needs one that can, as asked."""
     errors = []
     for term in terms:
         try:
-            if term.robust or univariate_of(term) or term.wilks:
+            is_free = claim_of(term).covariance is None
+            if term.robust or (is_free and univariate_of(term)) or term.wilks:
                 return
         except InputError as error:
             errors.append(error)
