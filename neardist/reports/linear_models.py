@@ -43,6 +43,7 @@ _HEADINGS = {
     "greenhouse_geisser_pvalue": "Greenhouse-Geisser p",
     "partial_eta_squared": "partial eta^2",
     "wilks_lambda": "Wilks' Lambda",
+    "standard_error": "standard error",
     "f": "F",
     "t2": "T^2",
 }
@@ -60,7 +61,8 @@ def _cell(row: Record, key: str, digits: int = 4) -> object:
 
 
 def _keys(rows: Sequence[Record]) -> list[str]:
-    return [key for key in dict.fromkeys(key for row in rows for key in row) if "log10_" not in key]
+    keys = dict.fromkeys(key for row in rows for key in row)
+    return [key for key in keys if not key.endswith("log10_pvalue")]
 
 
 def flat(rows: Sequence[Record], notes: Sequence[str], digits: int) -> Sheet:
@@ -71,7 +73,7 @@ def flat(rows: Sequence[Record], notes: Sequence[str], digits: int) -> Sheet:
 @report_of.register
 def _listing(found: Listing) -> Report:
     keys = _keys(found.rows)
-    heading = [_HEADINGS.get(key, key.replace("standard_", "standard ")) for key in keys]
+    heading = [_HEADINGS.get(key, key) for key in keys]
     rows = ([_cell(row, key) for key in keys] for row in found)
     return Report([found.title], table=[heading, *rows], notes=marked(found.notes))
 
@@ -164,7 +166,8 @@ def _facts(fitted: Fitted) -> list[tuple[str, str]]:
     def described(named: Mapping[str, Sequence[str]]) -> str:
         return "; ".join(f"{name} ({listing(levels, 6)})" for name, levels in named.items())
 
-    facts = [("Responses", listing(found.names, 30)), ("Factors", described(factors) or "none")]
+    responses = found.measures if found.is_long else found.names
+    facts = [("Responses", listing(responses, 30)), ("Factors", described(factors) or "none")]
     covariates = [name for name in fitted.matrix.variables if name not in factors]
     facts.append(("Covariates", listing(covariates, 30) or "none"))
     if found.within:
@@ -206,11 +209,22 @@ def _term(term: Term) -> Report:
     return _of_terms(f"Tests that {claim.words}", [term], claim.fitted.found.notes)
 
 
+def _why_missing(term: Term) -> list[str]:
+    """The reasons why a test that was asked for does not exist."""
+    claim = claim_of(term)
+    if isinstance(claim.robust, str):
+        return [claim.robust]
+    found, reasons = available(term)
+    if claim.covariance is None:
+        return reasons
+    return [] if found else reasons[:1]
+
+
 @sheet_of.register
 def _table_sheet(table: AnovaTable, digits: int) -> Sheet:
     omitted = fit_of(table).found.omitted
     notes = [f"Incomplete rows or subjects that were dropped: {omitted}."] if omitted else []
-    notes += [f"{name}: {why}" for name, term in table.items() for why in available(term)[1]]
+    notes += [f"{name}: {why}" for name, term in table.items() for why in _why_missing(term)]
     rows = [row for term in table.values() for row in rows_of_term(term)]
     return flat(rows, [*notes, *table.notes], digits)
 

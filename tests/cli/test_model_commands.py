@@ -47,7 +47,9 @@ def test_long_and_wide_files(anova, tmp_path):
     second = json.loads(anova("wide.csv", "l1 + b1 + l2 + b2 ~ C(g)", *layout))["terms"]["g:part"]
     for test in ("pillai", "univariate", "mauchly"):
         close(first[test]["pvalue"], second[test]["pvalue"], 1e-10)
+    assert "needs --within" in anova("long.csv", "g ~ 1", "--subject", "family", status=2)
     assert "in backticks" in anova("long.csv", "size ~ g", status=2)
+    assert "'l1' in row 2," in anova("long.csv", "variable ~ g", status=2)
     assert "row 2" in anova("wide.csv", "l1 ~ log(family)", status=2)
 
 
@@ -73,3 +75,14 @@ def test_profiles_are_the_means():
     fit = nd.linear_model(iris, " + ".join(iris.columns[:4]) + " ~ species")
     ax = nd.plots.mean_profiles(fit, ax=Figure().subplots())
     close(ax.containers[2][0].get_ydata().astype(float), iris[100:, :4].mean().row(0), 1e-12)
+
+
+def test_follow_up_tables(anova):
+    plants = nd.load_dataset("co2").rename({"origin": "response"})
+    plants.write_csv("plants.csv")
+    options = "--means Conc,response --method robust --replicates 9 --plot means.svg --json"
+    content = json.loads(anova("plants.csv", "uptake ~ C(conc) * response", *options.split()))
+    second = content["means"]["rows"][1]
+    assert (second["conc"], second["C(response)"]) == ("95", "Quebec")
+    close(second["estimate"], plants.filter(conc=95, response="Quebec")["uptake"].mean(), 1e-12)
+    assert "assumes one unstructured" in content["means"]["notes"][0]

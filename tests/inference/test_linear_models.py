@@ -272,6 +272,14 @@ def test_names_and_transforms():
         ("y1 + I(y1 + y2) + y2 ~ a", "linear combination"),
         ("y1 ~ log(x)", "not finite in row"),
         ("y1 - y2 ~ a", "left side"),
+        ("(y1 - y2) ~ a", "left side"),
+        ("y1 ~ a + x^2", r"power as I\(x"),
+        ("y1 ~ x + x * x", "would be just x"),
+        ("y1 ~ C(z) + z:x", "with C.. and without"),
+        ("y1 ~ .", "name each"),
+        ("cbind(y1, y2) ~ a", "Join the responses"),
+        ("y1 ~ Intercept + a", "name Intercept"),
+        ("y1 ~ `a:b` + a * b", "name a:b"),
         ("y1 + y2", "must have the form"),
         ("y1 ~ (a", "cannot be read"),
         ("y1 ~ y1", "both sides"),
@@ -284,8 +292,9 @@ def test_names_and_transforms():
     ],
 )
 def test_bad_input(formula, message):
+    more = {"copy": DATA["a"], "one": "k", "Intercept": DATA["x"], "a:b": DATA["x"]}
     with pytest.raises(nd.InputError, match=message):
-        nd.linear_model(DATA.assign(copy=DATA["a"], one="k"), formula).anova()
+        nd.linear_model(DATA.assign(**more), formula).anova()
 
 
 def test_bad_weights_and_subjects():
@@ -350,3 +359,106 @@ def test_a_transform_counts_each_row_as_often_as_its_weight(covariate):
 def test_swapped_arguments_are_named():
     with pytest.raises(nd.InputError, match="data come first"):
         nd.linear_model("y1 ~ a", DATA)
+
+
+@pytest.mark.parametrize("name", ["x", "`a^b`", "class", "`yield`", "\u00b5g", "`1`", "x.1"])
+def test_arithmetic_keeps_its_parentheses_whatever_the_names(name):
+    column = name.strip("`")
+    frame = DATA.rename(columns={"x": column})
+    found = nd.linear_model(frame, f"log((y1 + 9) / 2) ~ {name} + I(2 * ({name} - z)^2)")
+    expected = smf.ols("np.log((y1 + 9) / 2) ~ x + I(2 * (x - z) ** 2)", DATA).fit()
+    close(found.coefficients[:, 0], expected.params, 1e-10)
+    assert list(found.anova()) == [column, f"I(2 * ({column} - z) ** 2)"]
+
+
+@pytest.mark.parametrize("covariate", ["center(x)", "poly(x, 2)"])
+def test_a_transform_of_long_data_sees_the_subjects_used(covariate):
+    wide = DATA.assign(n=np.arange(40) % 3, y2=DATA["y2"].where(DATA["x"] < 1))
+    long = wide.reset_index().melt(["index", "x", "n"], ["y1", "y2", "y3"], "t", "y")
+    options = {"weights": "n", "nan_policy": "omit"}
+    expected = nd.linear_model(wide, f"y1 + y2 + y3 ~ {covariate}", within={"t": 3}, **options)
+    found = nd.linear_model(long[::-1], f"y ~ {covariate}", subject="index", within="t", **options)
+    close(found.coefficients[:, ::-1], expected.coefficients, 1e-10)
+
+
+def test_long_data_are_reported_by_their_measure():
+    plants = nd.load_dataset("co2").cast({"conc": float})
+    report = repr(nd.linear_model(plants, "uptake ~ origin", subject="plant", within="conc"))
+    assert "Responses   uptake\n" in report
+    assert "conc (95, 175," in report
+
+
+def test_several_measures_stay_in_the_order_of_the_formula():
+    formula = "y1 + y2 + y3 + x + z + I(x * z) ~ a"
+    fit = nd.linear_model(DATA, formula, within={"t": 3}, measures=2)
+    plain, contrast = nd.linear_model(DATA, formula), [1, -1, 0, 0, 0, 0]
+    close(fit.test(["a[p]"], contrast).roots, plain.test(["a[p]"], contrast).roots, 1e-11)
+    close(fit.means("t")[1]["estimate"], DATA.groupby("a")["x"].mean().mean(), 1e-11)
+    second = nd.linear_model(DATA, "x + z + I(x * z) ~ a", within={"t": 3}).anova()["a:t"]
+    close(fit.response_tests()[-1]["pvalue"], second.univariate.pvalue, 1e-11)
+
+
+@pytest.mark.parametrize(
+    ("layout", "message"),
+    [
+        ({"within": {"t": "ab"}}, "distinct levels"),
+        ({"within": {"t": ["u", "u"]}}, "distinct levels"),
+        ({"within": ["b"]}, "needs subject="),
+        ({"within": [], "subject": "b"}, "names columns"),
+        ({"within": "y2", "subject": "b"}, "cannot be a response"),
+        ({"within": {"t": 2}, "average": True}, "for long data"),
+    ],
+)
+def test_bad_layouts(layout, message):
+    with pytest.raises(nd.InputError, match=message):
+        nd.linear_model(DATA, "y1 + y2 ~ a", **layout)
+
+
+def test_aliases_are_found_in_single_precision():
+    single = DATA.assign(total=DATA["x"] + DATA["z"], year=2000 + np.arange(40) % 7)
+    single = single.astype(dict.fromkeys(["x", "z", "total", "year"], "float32"))
+    with pytest.raises(nd.InputError, match="total is aliased with x, z,"):
+        nd.linear_model(single, "y1 ~ a + x + z + total")
+    formula = "y1 ~ x + year + I(year ** 2) + I(year ** 3)"
+    assert nd.linear_model(single, formula).df_error == 35
+
+
+def test_levels_that_are_numerals_or_look_missing():
+    doses = DATA.assign(dose=["10", "5", "NA", "0.5"] * 10)
+    fit = nd.linear_model(doses, "y1 ~ dose")
+    assert [row["dose"] for row in fit.means("dose")] == ["0.5", "5", "10", "NA"]
+    assert "'NA' was taken for a level" in fit.notes[0]
+
+
+@pytest.mark.parametrize("name", ["response", "f", "first", "log10_dose"])
+def test_no_name_of_a_factor_loses_its_levels(name):
+    fit = nd.linear_model(DATA.rename(columns={"a": name}), f"y1 + y2 ~ {name} * b")
+    for table in (fit.means(name), fit.pairwise("b", by=name), fit.intervals("b", by=name)):
+        assert repr(table).splitlines()[3].startswith("p ")
+
+
+def test_intervals_say_when_rows_are_too_few():
+    with pytest.raises(nd.InputError, match="need 15 degrees of freedom"):
+        nd.linear_model(WIDE, REPEATED).intervals("gender")
+
+
+def test_compound_symmetry_gives_the_univariate_tests():
+    fit = nd.linear_model(DATA, "y1 + y2 + y3 ~ a + x", within={"t": 3})
+    table = fit.anova(covariance=nd.CompoundSymmetric())
+    assert list(table) == ["a", "x", "t", "a:t", "x:t"]
+    for term in table.values():
+        close(term.wilks.pvalue, term.univariate.pvalue, 1e-10)
+    assert table.to_dict()["covariance"] == "CompoundSymmetric()"
+
+
+@pytest.mark.parametrize(
+    ("structure", "message"),
+    [
+        (nd.Spherical(4), "there are 3"),
+        (nd.Diagonal(), r"Diagonal\(\): this test has no exact law"),
+        (nd.Autoregressive(), r"no exact law(?!.*monte-carlo)"),
+    ],
+)
+def test_a_structure_that_tests_no_term_is_refused(structure, message):
+    with pytest.raises(nd.InputError, match=message):
+        nd.linear_model(DATA, "y1 + y2 + y3 ~ a", within={"t": 3}).anova(covariance=structure)

@@ -15,6 +15,7 @@ import numpy as np
 
 from neardist import _limits
 from neardist._checks import whole_number
+from neardist._linalg import EPSILON
 from neardist._text import listing
 from neardist._types import Array
 from neardist.errors import InputError
@@ -43,8 +44,8 @@ class ModelMatrix:
         blocks, taken, width = list[Block](), set[frozenset[str]](), 0
         for term in terms:
             name = ":".join(term) or INTERCEPT
-            if frozenset(term) in named.values():
-                raise InputError(f"The formula has {name} twice, as a factor and as a covariate.")
+            if name in named or INTERCEPT in term or frozenset(term) in named.values():
+                raise InputError(f"Two terms would have the name {name}. Drop or rename one.")
             named[name] = frozenset(term)
             factors = [part for part in term if variables[part].levels]
             subsets = [set(s) for k in range(len(factors) + 1) for s in combinations(factors, k)]
@@ -69,6 +70,17 @@ class ModelMatrix:
     def owners(self) -> list[str]:
         """The term of each column."""
         return [block.term for block in self.blocks for _ in block.names]
+
+    @property
+    def resolutions(self) -> Array:
+        """The relative spacing of each column's stored numbers. Whole numbers are exact."""
+        coarse = {
+            name: v.resolution
+            for name, v in self.variables.items()
+            if v.resolution > EPSILON and (v.values % 1).any()
+        }
+        own = [max([EPSILON, *(coarse.get(name, 0) for name in b.codings)]) for b in self.blocks]
+        return np.repeat(own, [len(block.names) for block in self.blocks])
 
     @property
     def factors(self) -> dict[str, tuple[str, ...]]:
