@@ -462,3 +462,9 @@ def test_compound_symmetry_gives_the_univariate_tests():
 def test_a_structure_that_tests_no_term_is_refused(structure, message):
     with pytest.raises(nd.InputError, match=message):
         nd.linear_model(DATA, "y1 + y2 + y3 ~ a", within={"t": 3}).anova(covariance=structure)
+
+
+def test_a_misspelt_name_cannot_be_subtracted():
+    assert list(nd.linear_model(DATA, "y1 ~ a * b - a:b").anova()) == ["a", "b"]
+    with pytest.raises(nd.InputError, match="subtracts bb"):
+        nd.linear_model(DATA, "y1 ~ a * b - a:bb")

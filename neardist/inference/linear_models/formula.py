@@ -12,7 +12,7 @@ from neardist._checks import whole_number
 from neardist._text import listing
 from neardist._types import Array
 from neardist.errors import InputError
-from .spelling import decoded, encoded, refuse_slips
+from .spelling import decoded, encoded, refuse_idle, refuse_slips
 
 _LONGEST = 200_000  # characters
 _MOST_FACTORS = 12  # crossed in one product, which has 2^12 terms
@@ -133,6 +133,7 @@ def parse_formula(text: object) -> Formula:
             "backticks, as in `body mass`."
         ) from None
     left, right = sides
+    refuse_idle(source, {name for side in sides for term in side for name, _ in term})
     if not left or any(len(term) > 1 for term in left):
         raise InputError("The left side must be responses joined by +.")
     responses = [_expression(*part) for (part,) in left]

@@ -7,6 +7,8 @@ the parentheses of ``(x - 1)^2``, refuse a column named ``class``, and respell a
 
 import keyword
 import re
+from collections import Counter
+from collections.abc import Collection
 from itertools import pairwise
 
 from neardist.errors import InputError
@@ -51,3 +53,14 @@ def refuse_slips(text: str) -> None:
                 f"In a formula, {name} {token} {decoded(after)} would be just {name}. Write a "
                 f"power as I({name} ** 2)."
             )
+
+
+def refuse_idle(text: str, used: Collection[str]) -> None:
+    """A name that is only subtracted removes nothing, and so is most likely misspelt."""
+    from formulaic.parser.algos.tokenize import tokenize
+
+    names = Counter(token.token for token in tokenize(text) if token.kind is token.Kind.NAME)
+    if idle := [name for name, count in names.items() if count == 1 and name not in used]:
+        raise InputError(
+            f"The formula subtracts {decoded(idle[0])}, which is in none of its terms."
+        )

@@ -212,7 +212,7 @@ def _design(
 ) -> tuple[Samples[Scatter], dict[str, Array]]:
     samples, factors = select_repeated(data, choice)
     if samples.p != math.prod(factors.values()):
-        raise InputError("Sphericity is a matter of one measure, and value= names several.")
+        raise InputError("Sphericity is a matter of one measure, and there are several.")
     return summarize(samples), term_bases(factors, contrasts)
 
 
