@@ -55,6 +55,27 @@ def split(product: GammaProduct) -> Split:
     return Split(gig, None if exact else product / GammaProduct(powers=gig.items()))
 
 
+def fractional_parts(product: GammaProduct) -> list[tuple[Fraction, Fraction]]:
+    """For a product of Betas, the Logbetas (a, b) with b < 1 that leave a GIG law; else none.
+
+    This is the classical split. It differs from `split` where one Beta's zero meets another's pole.
+    """
+    if product.powers or any(b != 1 for _, b, _ in product.gammas):
+        return []
+    starts = sorted(a for a, _, k in product.gammas for _ in range(k))
+    stops = []
+    for stop in sorted(a for a, _, k in product.gammas for _ in range(-k)):
+        whole = (a for a in reversed(starts) if a < stop and (stop - a).denominator == 1)
+        if (start := next(whole, None)) is None:
+            stops.append(stop)
+        else:
+            starts.remove(start)
+    gaps = [stop - start for start, stop in zip(starts, stops, strict=True)]
+    if any(gap < 0 for gap in gaps):
+        return []
+    return [(stop - gap % 1, gap % 1) for stop, gap in zip(stops, gaps, strict=True)]
+
+
 def _orders(product: GammaProduct, horizon: Fraction) -> dict[Fraction, Fraction | int] | None:
     """The order of each pole (of a zero, negative) up to the horizon; None if they are too many."""
     table = table_of(product)

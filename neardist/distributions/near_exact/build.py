@@ -2,6 +2,7 @@
 
 import numbers
 from collections.abc import Iterable
+from contextlib import suppress
 from fractions import Fraction
 
 from neardist import _limits
@@ -13,7 +14,7 @@ from neardist._types import Exact
 from neardist.distributions.exact import ExactDistribution, checked_exact, logbetas
 from neardist.errors import InputError
 from neardist.moments.gamma_product import GammaProduct
-from neardist.moments.split import Split, split
+from neardist.moments.split import Split, fractional_parts, split
 from .choice import Choice
 from .decimals import Cumulants
 from .law import NearExact
@@ -79,13 +80,26 @@ def near_exact(
         return NearExact(dist.scale, gig, is_exact=True)
     if not rest.gammas and len(rest.powers) == 1:
         return NearExact(dist.scale, gig, rest.powers[0].shape, rest.powers[0].rate, is_exact=True)
-    shape, movable = Fraction(rest.df, 2), remainder is None
-    choice = Choice(dist, Problem(product, gig, shape, Cumulants(rest), movable, digits))
+    problem = Problem(
+        product, gig, Fraction(rest.df, 2), Cumulants(rest), remainder is None, digits
+    )
+    choice = Choice(dist, problem, _classical(problem) if fit == "least-delta" else None)
     if fit == "moments":
         return (
             choice.matching(count, rule) if bound is None else choice.fewest_matching(bound, rule)
         )
     return choice.least(count, rule) if bound is None else choice.fewest_least(bound, rule)
+
+
+def _classical(problem: Problem) -> Problem | None:
+    """For a product of Betas whose split is open, the same with the classical split named."""
+    if problem.movable and problem.gig and (parts := fractional_parts(problem.product)):
+        with suppress(InputError):  # too many poles to list
+            gig, rest = _named_split(problem.product, parts)
+            assert rest is not None
+            shape = Fraction(rest.df, 2)
+            return problem._replace(gig=gig, shape=shape, cumulants=Cumulants(rest), movable=False)
+    return None
 
 
 def _checked_rate(rate: Exact) -> str | Fraction:

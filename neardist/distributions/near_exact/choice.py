@@ -32,10 +32,16 @@ _SMALLEST = 1e-270  # below, what a fit leaves of Delta is beyond the range of d
 
 
 class Choice:
-    """The laws for one `Problem`. Whatever is built or measured is kept."""
+    """The laws for one `Problem`. Whatever is built or measured is kept.
 
-    def __init__(self, dist: ExactDistribution, problem: Problem) -> None:
+    A `rival` has a split of its own, whose least-Delta law competes too.
+    """
+
+    def __init__(
+        self, dist: ExactDistribution, problem: Problem, rival: Problem | None = None
+    ) -> None:
         self._dist, self._problem = dist, problem
+        self._rival = None if rival is None else Choice(dist, rival)
         self._found: dict[tuple[int, Rule], Found] = {}
         self._matching: dict[tuple[int, Rule], NearExact] = {}
         self._least: dict[int, NearExact] = {}
@@ -105,7 +111,7 @@ class Choice:
         return min(fit.log_delta for fit in self._fits(count, rule).shortlist)
 
     def _contenders(self, count: int, rule: Rule) -> Iterator[NearExact]:
-        """The law of each rule; then the search's, unless it breaks down or gains nothing."""
+        """The law of each rule; then the search's and the rival's, if they gain anything."""
         deltas = {}
         for own, law in _attempts(lambda own: self._measured_matching(count, own), rule):
             deltas[own] = self._delta(law)
@@ -115,6 +121,11 @@ class Choice:
                 law = self._law(self._lowered(count, rule, deltas), "least-delta")
                 if self._delta(law) < _CLEAR_GAIN * min(deltas.values()):
                     yield law
+            if self._rival is not None:
+                with suppress(AccuracyError):
+                    law = self._rival.least(count, rule)
+                    if self._delta(law) < _CLEAR_GAIN * min(deltas.values()):
+                        yield law
 
     def _lowered(self, count: int, rule: Rule, deltas: dict[Rule, float]) -> Fit:
         """Start from each rule's law, the best first, and from the tuned rates of many splits."""
