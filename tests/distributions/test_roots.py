@@ -7,7 +7,7 @@ from fractions import Fraction
 import mpmath
 import numpy as np
 import pytest
-from scipy import stats
+from scipy import integrate, stats
 
 import neardist as nd
 from neardist.distributions.roots.laws import root_law
@@ -225,3 +225,9 @@ def test_bad_arguments(call, message):
 def test_too_many_digits_are_refused_at_once():
     with pytest.raises(nd.AccuracyError, match="smaller dps"):
         nd.pillai_trace(4, 20, 4).sf(1, dps=400)
+
+
+def test_the_mean_of_exp_negative_of_a_heavy_tail():
+    law = nd.hotelling_lawley_trace(2, 2, 2)
+    by_parts = integrate.quad(lambda x: np.exp(-x) * law.cdf(x), 0, 60, epsabs=0, epsrel=1e-12)[0]
+    close(law.exp_negative().mean(), by_parts, 1e-11)

@@ -34,7 +34,7 @@ class RootKernel(Kernel):
     def __init__(self, source: Source) -> None:
         self._source, self._ensemble = source, source.ensemble
         self.support = 0.0, source.end
-        self._pieces: dict[int | None, Pieces] = {}
+        self._pieces: dict[tuple[int | None, bool], Pieces] = {}
 
     def _log_start(self, ctx: Context, ensemble: Ensemble) -> Precise:
         """log c, where the density starts like c x^(v - 1)."""
@@ -97,15 +97,18 @@ class RootKernel(Kernel):
         law = ScaledF if self._source.end == math.inf else ScaledBeta
         return kernel_of(law(self._ensemble.a, self._ensemble.b, Fraction(1)))
 
-    def _pieces_for(self, decimals: int | None) -> Pieces:
-        if decimals not in self._pieces:
+    def _pieces_for(self, decimals: int | None, damped: bool = False) -> Pieces:
+        """If the integrand is `damped` by exp(-x), a heavy tail need not be followed."""
+        if (decimals, damped) not in self._pieces:
             digits = decimals or _CF_DECIMALS
             low, high = (self.quantile(-digits * math.log(10), upper) for upper in (False, True))
             if self._source.end - high < 1e-6 < self._source.end - low:  # a double is too coarse
                 high = self._source.end
+            if damped:
+                high = min(high, low + 3 * digits)
             arithmetic = DOUBLE if decimals is None else Arithmetic(decimals + 20)
-            self._pieces[decimals] = Pieces(self._source, low, high, digits, arithmetic)
-        return self._pieces[decimals]
+            self._pieces[decimals, damped] = Pieces(self._source, low, high, digits, arithmetic)
+        return self._pieces[decimals, damped]
 
     def cf(self, t: Array) -> Array:
         if self._source.end < math.inf and self._ensemble.reflected().v < 1:
@@ -122,7 +125,7 @@ class RootKernel(Kernel):
         zeros = 1
         while zeros <= _MOST_CF_ZEROS:
             decimals = 4 * math.ceil((needed_digits(ctx) + zeros) / 4)  # to serve again
-            value = self._pieces_for(decimals).precise_cf(ctx, t)
+            value = self._pieces_for(decimals, ctx.im(t) >= 1).precise_cf(ctx, t)
             if abs(value) > ctx.mpf(10) ** (needed_digits(ctx) - decimals):
                 return value
             zeros = max(zeros + 1, -int(ctx.log10(abs(value) + ctx.mpf(10) ** -decimals)) + 2)
