@@ -81,7 +81,8 @@ def compare(
     """For each approximation, its Delta and how often its tests really reject a true null.
 
     Args:
-        dist: An exact distribution, or the law of a trace or of Roy's root.
+        dist: An exact distribution, or the law of a trace or of Roy's root. With approximations
+            of your own, any law.
         approximations: By name: distributions, frozen SciPy laws, or cdfs of the statistic. The
             last two give a Delta down to about 1e-8. By default, those of the ``method=`` of
             `lrt`; for a trace or Roy's root, the F approximation, as ``"textbook"``.
@@ -102,7 +103,8 @@ def compare(
         >>> table["mine"].delta < table["chi2"].delta
         True
     """
-    if not isinstance(dist, RootLaw):
+    defaults = defaults or approximations is None
+    if not isinstance(dist, Distribution) or (defaults and not isinstance(dist, RootLaw)):
         checked_exact(dist)
     nominal = tuple(probability("an alpha in alphas", alpha) for alpha in as_list(alphas))
     if approximations is not None and not isinstance(approximations, Mapping):
@@ -114,7 +116,7 @@ def compare(
     deltas = Deltas(dist)
     measure = deltas.quickly_to if isinstance(dist, RootLaw) else deltas.to
     rows = []
-    if defaults or approximations is None:
+    if defaults:
         names = ["textbook"] if isinstance(dist, RootLaw) else list(APPROXIMATIONS)
         if taken := [name for name in names if name in given]:
             raise InputError(f"A default row is called {taken[0]!r}: give yours another name.")

@@ -63,10 +63,11 @@ class ExactDistribution(Distribution):
         """The n of W = X / n, the scale on which near-exact laws state their parts."""
         return self._scale or table_of(self._product).common_scale
 
-    def scaled(self, factor: Exact) -> "ExactDistribution":
+    def scaled(self, factor: Exact) -> Distribution:
+        """The law of ``factor * X``: an `ExactDistribution` again, if X is positive."""
         c = positive_fraction("factor", factor)
         if not table_of(self._product).is_positive:  # its multiple has no `GammaProduct`
-            return cast(ExactDistribution, super().scaled(c))
+            return super().scaled(c)
         scaled = ExactDistribution(self._product.scaled(c), scale=self.scale * c)
         return with_limit(scaled, self._limit_rate and self._limit_rate / c)
 
@@ -149,8 +150,8 @@ def checked_exact(dist: object, purpose: str = "An approximation") -> ExactDistr
         )
     if not isinstance(dist, ExactDistribution):
         raise InputError(
-            f"dist={dist!r} must be an exact distribution, such as null_distribution() or "
-            "beta_product() gives."
+            f"{purpose} needs an exact distribution whose moments are a GammaProduct, such as "
+            f"null_distribution() or beta_product() gives, and not {dist!r}."
         )
     return dist
 

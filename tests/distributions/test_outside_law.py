@@ -77,3 +77,19 @@ def test_a_delta_that_a_cdf_cannot_give_is_a_note():
 def test_what_is_no_approximation(given, message):
     with pytest.raises(nd.InputError, match=message):
         nd.compare(EXACT, given, defaults=True)
+
+
+def test_approximations_of_a_law_on_the_whole_line():
+    gumbel = nd.ExactDistribution(nd.GammaProduct([(1, 1, 1)]))
+    table = nd.compare(gumbel, {"scipy": stats.gumbel_r(-0.25), "ours": gumbel - 0.25})
+    for row in table:
+        close(row.levels, stats.gumbel_r.sf(stats.gumbel_r(-0.25).isf([0.05, 0.01])), 1e-9)
+    close(table["scipy"].delta, table["ours"].delta, 1e-3)
+
+
+def test_approximations_of_a_nonnull_law():
+    law, rival = nd.wilks_lambda(1, 9, 2, noncentrality=[3]), stats.gamma(2, scale=0.2)
+    level = stats.ncf.sf(math.expm1(rival.isf(0.05)) * 9 / 2, 2, 9, 3)
+    close(nd.compare(law, {"gamma": rival})["gamma"].levels[0], level, 1e-9)
+    with pytest.raises(nd.InputError, match="GammaProduct"):
+        nd.compare(law)

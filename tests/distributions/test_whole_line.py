@@ -1,6 +1,7 @@
 """Products that are not balanced, and sums, differences and shifts of laws."""
 
 import math
+from typing import get_type_hints
 import pickle
 
 import mpmath
@@ -276,3 +277,9 @@ def test_delta_bounds_the_distance():
 def test_refusals(call, message):
     with pytest.raises(nd.InputError, match=message):
         call()
+
+
+def test_a_multiple_is_what_its_annotation_says():
+    law = GUMBEL.scaled(3)
+    assert isinstance(law, get_type_hints(nd.ExactDistribution.scaled)["return"])
+    close(law.logcdf(-6), -math.exp(2), 1e-12)
