@@ -218,3 +218,21 @@ def test_fits_to_given_matrices():
 def test_bad_structures(call, message):
     with pytest.raises(nd.InputError, match=message):
         call()
+
+
+@pytest.mark.parametrize(
+    ("structure", "reason"),
+    [
+        (nd.Antedependent(4), "another way"),
+        (nd.BlockDiagonal(U(2), nd.Autoregressive(3)), "another way"),
+        (nd.HermitianCircular(3), "real data"),
+    ],
+)
+def test_the_check_does_not_fail_what_it_cannot_judge(structure, reason):
+    with pytest.raises(nd.InputError, match=reason):
+        nd.check_structure(structure)
+
+
+def test_proper_on_complex_data_points_to_its_test():
+    with pytest.raises(nd.InputError, match="propriety"):
+        nd.null_distribution(nd.Proper(4), nobs=10, field="complex")

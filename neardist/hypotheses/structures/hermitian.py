@@ -12,7 +12,7 @@ from neardist._types import Array
 from neardist.errors import InputError
 from .classical import Named
 from .family import Component
-from .structure import Structure, order
+from .structure import order
 
 
 class _Hermitian(Named):
@@ -96,7 +96,11 @@ class Proper(Named):
     def components(self) -> tuple[Component, ...]:
         return (Component(order(self) // 2, 2, 2),)
 
-    _complex_components = Structure._complex_components
+    def _complex_components(self) -> tuple[Component, ...]:
+        raise InputError(
+            f"{self!r} is a structure of real and imaginary parts, and these data are complex. "
+            "propriety(data) splits them and tests it."
+        )
 
     def _words(self) -> str:
         return "proper (that of the real and imaginary parts of circular complex variables)"

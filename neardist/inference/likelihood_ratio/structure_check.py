@@ -12,14 +12,17 @@ from neardist._records import Displayed
 from neardist._types import Array, Seed
 from neardist.errors import InputError
 from neardist.hypotheses.comparison import checked_sizes, compare_models
+from neardist.hypotheses.structures.blocks import leaves
 from neardist.hypotheses.structures.classical import Spherical
 from neardist.hypotheses.structures.family import Component
 from neardist.hypotheses.structures.pattern import found_components
 from neardist.hypotheses.structures.structure import (
+    Fitted,
     Structure,
     checked_structure,
     components_of,
     order,
+    own_field,
 )
 from neardist.simulation.runner import Workers
 from .monte_carlo import Population
@@ -81,6 +84,7 @@ def check_structure(
     from scipy.stats import kstest
 
     p, random = order(checked_structure("structure", structure)), generator(rng)
+    _require_projection(structure)
     members = gram(random.normal(size=(3, 2 * p, p))) / (2 * p)
     if problems := _projection_problems(structure, members):
         return StructureCheck(tuple(problems), None)
@@ -108,6 +112,16 @@ def check_structure(
             f"Simulated statistics do not fit the law of these components: p = {pvalue:.2g}."
         )
     return StructureCheck(tuple(problems), pvalue)
+
+
+def _require_projection(structure: Structure) -> None:
+    """A structure of the library that makes no such promises must not be said to break them."""
+    if own_field(structure) == "complex":
+        raise InputError(f"check_structure is for real data, and {structure!r} is for complex.")
+    if any(isinstance(block, Fitted) for block in leaves(structure)):
+        raise InputError(
+            f"check_structure checks a projection, and {structure!r} is fitted in another way."
+        )
 
 
 def _projection_problems(structure: Structure, members: Array) -> list[str]:
