@@ -173,3 +173,12 @@ def test_commands(capsys):
     assert run(f"{line} --format csv").splitlines()[2].startswith("Circular(4),3,")
     critical = nd.null_distribution(nd.Antedependent(4), nobs=9).isf(0.05)
     assert f"{critical:.6g}" in run("table antedependent --p 4 --nobs 9")
+
+
+def test_a_usual_candidate_without_a_fit_leaves_the_others():
+    rows = np.random.default_rng(0).normal(size=(12, 4)) * [1e-8, 1, 1e8, 1]
+    found = nd.compare_structures(rows, replicates=9, rng=1)
+    assert any(note.startswith("Warning: Toeplitz(4) is left out") for note in found.notes)
+    close(found["Diagonal(4)"].pvalue, nd.independence(rows).pvalue, 1e-12)
+    with pytest.raises(nd.AccuracyError, match="did not converge"):
+        nd.compare_structures(rows, [nd.Toeplitz()])

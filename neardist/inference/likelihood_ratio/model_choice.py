@@ -35,6 +35,7 @@ from neardist.hypotheses.structures.classical import (
     Unstructured,
 )
 from neardist.hypotheses.structures.graph import Antedependent
+from neardist.hypotheses.structures.iteration import NotConverged
 from neardist.hypotheses.structures.stationary import Autoregressive, Toeplitz
 from neardist.inference.result import plain, provenance
 from neardist.simulation.runner import Workers
@@ -179,7 +180,13 @@ def compare_structures(
         if not (alone := replace(comparison, alternative=model)).has_enough():
             notes.append(f"{name} is left out: it needs {alone.least_size()} observations.")
             continue
-        row = _criteria(name, model, samples, weights, modified)
+        try:
+            row = _criteria(name, model, samples, weights, modified)
+        except NotConverged as error:
+            if given is not None:
+                raise
+            notes.append(f"Warning: {name} is left out. {error}")
+            continue
         if testable and comparison.df:
             method = "exact" if comparison.is_exact else "monte-carlo"
             pair = (Model(m.covariance, pooled=m.pooled) for m in (model, widest))
