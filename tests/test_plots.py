@@ -67,3 +67,11 @@ def test_a_simulated_test_shows_its_replicates(ax):
     nd.plots.null_density(result, ax=ax)
     close(sum(bar.get_width() * bar.get_height() for bar in ax.patches), 1, 1e-12)
     assert "Textbook" not in repr(result)
+
+
+def test_one_power_and_a_bare_cdf_are_refused():
+    law = nd.null_distribution(nd.Spherical(2), nobs=9)
+    with pytest.raises(nd.InputError, match="list of results"):
+        nd.plots.power_curves(nd.power("sphericity", [[1, 0], [0, 2]], nobs=9))
+    with pytest.raises(nd.InputError, match="'mine' must be a distribution"):
+        nd.plots.null_density(law, approximations={"mine": law.cdf})

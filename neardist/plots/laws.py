@@ -14,7 +14,7 @@ from neardist.distributions.delta import delta
 from neardist.distributions.distribution import Distribution
 from neardist.distributions.exact import ExactDistribution, checked_exact
 from neardist.distributions.near_exact.build import near_exact
-from neardist.errors import AccuracyError
+from neardist.errors import AccuracyError, InputError
 from neardist.inference.likelihood_ratio.result import LRTResult
 from neardist.simulation.empirical import SimulatedDistribution
 from .axes import axes_or_new, colour_of, finished, single_test
@@ -139,6 +139,10 @@ def _laws(
     """Labels, laws and colours. An approximation that does not exist is left out."""
     for index, name in enumerate([wanted] if isinstance(wanted, str) else wanted):
         if isinstance(wanted, Mapping):
+            if not hasattr(wanted[name], "logsf"):
+                raise InputError(
+                    f"The approximation {name!r} must be a distribution or a frozen SciPy law."
+                )
             yield name, wanted[name], colour_of(index)
             continue
         method = one_of("a name in approximations", name, APPROXIMATIONS)

@@ -74,6 +74,7 @@ def power_curves(
     ax = axes_or_new(ax)
     named = curves if isinstance(curves, Mapping) else {"": curves}
     for index, (name, points) in enumerate(named.items()):
+        points = list(points) if np.iterable(points) else []
         if not points or not all(isinstance(point, Power) for point in points):
             raise InputError("A power curve must be a list of results of neardist.power.")
         points = sorted(points, key=lambda point: np.sum(point.nobs))
