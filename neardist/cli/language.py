@@ -15,6 +15,7 @@ import numpy as np
 
 from neardist import _limits
 from neardist._checks import whole_number
+from neardist._records import frame_of
 from neardist._text import listing
 from neardist._types import Array, Matrix
 from neardist.errors import InputError
@@ -48,7 +49,13 @@ _LONGEST = 10**6  # characters
 
 
 def _matrix(value: Matrix) -> Matrix:
-    return read_table(value, nobs=2).cov if isinstance(value, str) else value
+    """A file's matrix keeps the names of its variables."""
+    if not isinstance(value, str):
+        return value
+    summary = read_table(value, nobs=2)
+    if not summary.columns:
+        return summary.cov
+    return frame_of([dict(zip(summary.columns, row, strict=True)) for row in summary.cov.tolist()])
 
 
 _BUILDERS: dict[str, Callable[..., Hypothesis]] = {
@@ -119,11 +126,19 @@ def parse_numbers(name: str, text: str) -> Array:
     return values.reshape(()) if values.shape == (1,) else values
 
 
+def _is_typed(text: str) -> bool:
+    is_file = len(text) < 200 and Path(text).is_file()
+    return bool(re.fullmatch(r"[-+0-9eE.,;\[\]\s]+", text)) and not is_file
+
+
+def parse_named_matrix(name: str, text: str) -> Matrix:
+    """A typed matrix, or one in a file with its names."""
+    return np.atleast_2d(parse_numbers(name, text)) if _is_typed(text) else _matrix(text)
+
+
 def parse_matrix(name: str, text: str, columns: tuple[str, ...] | None = None) -> Array:
     """A typed matrix, or one in a file. A file's names, if they are `columns`, set its order."""
-    if re.fullmatch(r"[-+0-9eE.,;\[\]\s]+", text) and not (
-        len(text) < 200 and Path(text).is_file()
-    ):
+    if _is_typed(text):
         return parse_numbers(name, text)
     summary = read_table(text, nobs=2)
     known = [column.casefold() for column in summary.columns or ()]

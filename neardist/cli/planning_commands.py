@@ -24,7 +24,7 @@ from neardist.inference.planning.records import Power
 from neardist.reports.planning import power_table
 from .file import File
 from .hypothesis_options import Alpha, Method, Pair
-from .language import parse_matrix, parse_numbers
+from .language import parse_matrix, parse_named_matrix, parse_numbers
 from .options import Illustrated, Output, Simulation, option
 from .output import emit, save_picture
 from .ranges import parse_range
@@ -55,7 +55,7 @@ class Named:
 
     def keywords(self) -> dict[str, Json]:
         found = {
-            "sigma0": self.sigma0 and np.atleast_2d(parse_matrix("--sigma0", self.sigma0)),
+            "sigma0": self.sigma0 and parse_named_matrix("--sigma0", self.sigma0),
             "sizes": self.sizes and parse_range("--sizes", self.sizes),
             "mean": self.mean and parse_numbers("--mean", self.mean),
             "paired": self.paired or None,
@@ -120,7 +120,7 @@ def power(
     _require_one(nobs, wanted)
     keywords = named.keywords()
     null, alternative = _test_of(pair, bool(keywords))
-    matrices = [np.atleast_2d(parse_matrix("--truth", text)) for text in truth]
+    matrices = [parse_named_matrix("--truth", text) for text in truth]
     keywords |= how.keywords()
     keywords.update(alpha=alpha, alternative=alternative, method=method, modified=pair.modified)
     keywords["means"] = None if means is None else parse_numbers("--means", means)

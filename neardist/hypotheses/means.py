@@ -66,8 +66,8 @@ class Means(Immutable):
         for name, matrix in (("L", self._L), ("M", self._M)):
             if matrix is not None and not matrix.any():
                 raise InputError(f"{name} is zero, so it restricts nothing.")
-        self._of_groups = _row_labels(C) if L is None else labels_of(L)
-        self._of_variables = labels_of(C) if M is None else _row_labels(M)
+        self._of_groups = row_labels(C) if L is None else labels_of(L)
+        self._of_variables = labels_of(C) if M is None else row_labels(M)
 
     @classmethod
     def polynomial(cls, times: ArrayLike, degree: int) -> Self:
@@ -130,7 +130,7 @@ def _checked(name: str, value: object) -> Array:
     return array
 
 
-def _row_labels(value: object) -> tuple[str, ...]:
+def row_labels(value: object) -> tuple[str, ...]:
     index = getattr(value, "index", None)
     return tuple(map(str, index)) if np.iterable(index) else ()
 

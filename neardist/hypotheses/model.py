@@ -9,6 +9,7 @@ from neardist._text import listing
 from neardist._types import Array
 from neardist.errors import InputError
 from .means import Means, labels_in
+from .structures.blocks import leaves
 from .structures.classical import CompoundSymmetric, Diagonal, Spherical, Unstructured
 from .structures.graph import Graph
 from .structures.hermitian import RealSymmetric
@@ -119,19 +120,26 @@ def for_data(
 
     All else goes by position, so a hypothesis whose own labels say otherwise is refused.
     """
-    for labels in (model._labels, model.covariance._labels):
-        _require_one_order("variables", labels, columns or ())
+    for labels in (model._labels, *(block._labels for block in leaves(model.covariance))):
+        require_one_order("variables", labels, tuple(c for c in columns or () if c in labels))
     if isinstance(model.mean, Means):
-        _require_one_order("groups", labels_in(model.mean)[0], groups or ())
+        require_one_order("groups", labels_in(model.mean)[0], groups or ())
     if not (columns and needs_columns(model.covariance)):
         return model
     return Model(with_columns(model.covariance, columns), pooled=model.pooled, mean=model.mean)
 
 
-def _require_one_order(things: str, stated: tuple[str, ...], found: tuple[str, ...]) -> None:
+def require_one_order(
+    things: str,
+    stated: tuple[str, ...],
+    found: tuple[str, ...],
+    first: str = "The hypothesis",
+    second: str = "the data",
+) -> None:
+    """Refuse two arguments that go by position, where their labels say otherwise."""
     if stated != found and set(stated) == set(found):
         raise InputError(
-            f"The hypothesis lists the {things} as {listing(stated)}, but the data as "
+            f"{first} lists the {things} as {listing(stated)}, but {second} as "
             f"{listing(found)}. Put them in one order."
         )
 

@@ -50,3 +50,12 @@ def test_a_design_from_files(report, tmp_path):
 )
 def test_mistakes(run, line, message):
     assert message in run(line, status=2)
+
+
+def test_matrices_in_files_keep_their_names(run, report, tmp_path):
+    (tmp_path / "ab.csv").write_text(",a,b\na,1,0\nb,0,4\n")
+    (tmp_path / "ba.csv").write_text(",b,a\nb,4,0\na,0,1\n")
+    line = "power covariance-equals --truth ab.csv --truth ba.csv --sigma0 ba.csv --nobs 9"
+    close(report(line)["points"][0]["power"], 0.05, 1e-9)
+    (tmp_path / "rows.csv").write_text("a,b\n1.5,2\n0.5,7\n2.5,1\n1.25,4\n")
+    assert "lists the variables as b, a" in run("lrt rows.csv --null \"specified('ba.csv')\"", 2)

@@ -2,6 +2,7 @@ import json
 import pickle
 
 import numpy as np
+import pandas as pd
 import polars as pl
 import pytest
 from scipy import stats
@@ -110,13 +111,24 @@ def test_a_term_without_an_effect():
         ({"covariance": np.eye(2)}, "2 variables"),
         ({"covariance": pl.DataFrame(SIGMA, ["t1", "t2", "t9"])}, "responses are"),
         ({"nobs": [3, 4]}, "2 entries"),
+        ({"nobs": pd.Series(SIZES, list("wvuwvu"))}, "lists the cells"),
         ({"nobs": 2.5}, "whole number"),
         ({"nobs": 1}, "Too few"),
         ({"tests": "lambda"}, "unknown"),
-        ({"formula": "t1 + t2 ~ center(t3)", "covariance": np.eye(2), "nobs": SIZES}, "unequal"),
+        ({"formula": "scale(t1) + t2 + t3 ~ a"}, "do not follow"),
+        ({"formula": "I(-2 * t1 / 3) + I(t1 * t2) + t3 ~ a"}, r"means of I\(t1 \* t2\)"),
     ],
 )
 def test_bad_designs(keywords, message):
     given = {"means": CELLS, "covariance": SIGMA, "formula": "t1 + t2 + t3 ~ a * b", "nobs": 5}
     with pytest.raises(nd.InputError, match=message):
         nd.design_power(**given | keywords)
+
+
+@pytest.mark.parametrize("covariate", ["center(x)", "scale(x)", "poly(x, 1)"])
+def test_a_covariate_is_centred_on_the_subjects_of_unequal_cells(covariate):
+    x, arm = np.array([0, 1, 3, 0, 2, 7]), np.repeat([0, 1], 3)
+    table = {"a": CELLS["a"], "x": x, "z": x - np.average(x, weights=SIZES), "y": arm * x / 4}
+    found = nd.design_power(table, [[1]], f"y ~ a * {covariate}", nobs=SIZES)
+    expected = nd.design_power(table, [[1]], "y ~ a * z", nobs=SIZES)
+    close([term.wilks for term in found.values()], [t.wilks for t in expected.values()], 1e-10)

@@ -1,6 +1,7 @@
 import pickle
 
 import numpy as np
+import pandas as pd
 import pytest
 from scipy import stats
 
@@ -222,3 +223,48 @@ def test_an_overwhelming_effect_of_any_rank_has_power_one():
 def test_bad_named_tests(null, keywords, message):
     with pytest.raises(nd.InputError, match=message):
         nd.power(null, np.eye(2), nobs=9, **keywords)
+
+
+NAMED = pd.DataFrame([[1, 0.5, 0], [0.5, 1, 0], [0, 0, 2]], list("abc"), list("abc"))
+TURNED = NAMED.loc[list("cab"), list("cab")]
+MEANS = pd.DataFrame({"c": [0, 1], "a": 0, "b": 0}, ["x", "y"])
+
+
+def test_means_are_matched_to_the_truth_by_name():
+    close(
+        nd.power("hotelling", NAMED, means=MEANS.loc["y"], nobs=9),
+        hotelling_power(9, [0, 0, 0.5**0.5]),
+        1e-10,
+    )
+    expected = stats.ncf.sf(stats.f.isf(0.05, 3, 16), 3, 16, 2.5)
+    pilots = [nd.Summary(NAMED, 5, [0, 0, 0]), nd.Summary(TURNED, 5, [1, 0, 0])]
+    for truth, means in [
+        (NAMED, MEANS),
+        ([NAMED, TURNED], [MEANS.loc["x"], MEANS.loc["y"]]),
+        (pilots, None),
+    ]:
+        close(nd.power("manova", truth, means=means, nobs=10), expected, 1e-10)
+
+
+def test_labels_in_another_order_are_refused():
+    with pytest.raises(nd.InputError, match="lists the variables as c, a, b"):
+        nd.power(nd.Specified(TURNED), NAMED, nobs=9)
+    with pytest.raises(nd.InputError, match="lists the variables as b, a"):
+        nd.power(
+            nd.BlockDiagonal(nd.Specified(NAMED.iloc[1::-1, 1::-1]), nd.Spherical(1)), NAMED, nobs=9
+        )
+    with pytest.raises(nd.InputError, match="nobs lists the groups as y, x"):
+        nd.power("manova", NAMED, means=MEANS, nobs=pd.Series({"y": 5, "x": 9}))
+
+
+def test_a_graph_finds_its_names_in_the_truth():
+    how = {"nobs": 9, "replicates": 200, "rng": 1}
+    assert nd.power(nd.Graph([["a", "c"]]), NAMED, **how) == nd.power(
+        nd.Graph([[0, 2]]), NAMED, **how
+    )
+
+
+def test_a_structure_of_complex_data_takes_a_real_truth():
+    truth, how = np.diag([1, 2, 4]), {"nobs": 9, "replicates": 200, "rng": 1}
+    null = nd.HermitianCircular()
+    assert nd.power(null, truth, **how) == nd.power(null, truth + 0j, **how)

@@ -7,13 +7,15 @@ from typing import TypeAlias, TypedDict
 import numpy as np
 from numpy.typing import ArrayLike
 
-from neardist._checks import finite_array, flag, in_order, one_of, require_known
+from neardist._checks import finite_array, flag, in_order, labels_of, one_of, require_known
 from neardist._linalg import triangular_root
 from neardist._text import listing, suggestion
-from neardist._types import Array, Matrix, Within
+from neardist._types import Array, Matrix, Sizes, Within
 from neardist.data.repeated import wide_factors
 from neardist.errors import InputError
-from neardist.hypotheses.model import Hypothesis, Model
+from neardist.hypotheses.comparison import checked_sizes
+from neardist.hypotheses.means import row_labels
+from neardist.hypotheses.model import Hypothesis, Model, as_model, for_data, require_one_order
 from neardist.hypotheses.structures.blocks import BlockDiagonal
 from neardist.hypotheses.structures.classical import (
     Circular,
@@ -33,6 +35,11 @@ Test: TypeAlias = Hypothesis | str | Callable[..., object]
 _POOLED = Unstructured()
 _EQUAL_MEANS = Model(Unstructured(), mean="equal")
 _OF_DESIGNS = ("wilks", "pillai", "hotellinglawley", "roy", "anova", "linearmodel")
+_HINTS = {
+    **dict.fromkeys(_OF_DESIGNS, " For the four tests of a linear model, use design_power."),
+    "conditionalindependence": " This one is a Graph.",
+    "propriety": " This one is Proper(), with the truth of the real and then the imaginary parts.",
+}
 
 
 class Settings(TypedDict, total=False):
@@ -133,10 +140,13 @@ def study_of(
     alternative: Hypothesis | None,
     truth: Truth,
     means: Matrix | None,
-    sizes: tuple[int, ...],
+    nobs: Sizes,
     settings: Settings,
-) -> Study:
+) -> tuple[Study, tuple[int, ...]]:
+    """The study, and its checked sample sizes."""
     require_known("power", settings, Settings.__annotations__)
+    sizes, rows = checked_sizes(nobs), row_labels(means)
+    require_one_order("groups", labels_of(nobs), rows, "nobs", "means")
     groups, name = Groups.of(truth, means), _name_of(test)
     given = [key for key, value in settings.items() if value is not None and value is not False]
     if extra := [key for key in given if name is None or key not in TESTS[name][1]]:
@@ -144,14 +154,17 @@ def study_of(
         hint = " The true means are given as means." if extra[0] == "mean" else ""
         raise InputError(f"{extra[0]} is a setting of the test named {owner!r} only.{hint}")
     if name is None:
-        return Study(test, alternative, groups)  # type: ignore[arg-type]  # checked when compared
+        null = for_data(as_model("null", test), groups.labels, rows)
+        if alternative is not None:
+            alternative = for_data(as_model("alternative", alternative), groups.labels, rows)
+        return Study(null, alternative, groups), sizes
     if alternative is not None:
         raise InputError(f"{name} has its own alternative. To choose one, give a hypothesis.")
     if name == "hotelling" and groups.means is None:
         raise InputError("hotelling needs means, the true ones; mean is that of the hypothesis.")
     if flag("paired", settings.get("paired", False)):
         groups = _differences(groups, sizes)
-    return TESTS[name][0](groups, groups.count(sizes), settings)
+    return TESTS[name][0](groups, groups.count(sizes), settings), sizes
 
 
 def _name_of(test: Test) -> str | None:
@@ -160,9 +173,7 @@ def _name_of(test: Test) -> str | None:
         return None
     text = test if isinstance(test, str) else getattr(test, "__name__", repr(test))
     if (name := known_name(text)) is None:
-        hint = suggestion(text, TESTS, in_formula=False)
-        if _folded(text) in _OF_DESIGNS:
-            hint = " For the four tests of a linear model, use design_power."
+        hint = _HINTS.get(_folded(text)) or suggestion(text, TESTS, in_formula=False)
         raise InputError(
             f"{text!r} is not a test with a power here: give a hypothesis, such as Spherical(), "
             f"or one of {listing(TESTS)}.{hint}"

@@ -1,7 +1,7 @@
 """Plan a linear model: the power of each term, and the sample size, from a table of cell means."""
 
+import ast
 import math
-import re
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from functools import partial
@@ -20,6 +20,7 @@ from neardist.data.frames import Frame, is_frame
 from neardist.data.intake import Data
 from neardist.data.summary import Summary
 from neardist.errors import InputError
+from neardist.hypotheses.model import require_one_order
 from neardist.simulation.runner import Workers
 from ..four_tests import NAMES
 from ..linear_models.fitted import Fitted
@@ -188,7 +189,7 @@ class _Design:
                 "means must be a data frame or a dict of columns, a row for each cell."
             )
         frame = table if isinstance(table, Frame) else Frame(table)
-        sizes = _cell_sizes(frame, *counts)
+        sizes, written = _cell_sizes(frame, *counts), _responses(formula)
         doubled = [2 * size for size in sizes]  # a fit needs error df, and only the ratios matter
         fit = linear_model(
             frame, formula, within=within, measures=measures, weights=doubled, nan_policy="omit"
@@ -196,10 +197,10 @@ class _Design:
         fitted = fitted_of(fit)
         if gaps := fitted.found.omitted:
             raise InputError(f"The table of means has a gap in {counted(gaps, 'row')}: fill it in.")
-        root = _root(covariance, formula, fit.responses)
+        root = _root(covariance, written, fit.responses)
         terms = terms_of(fitted, kind, Manner())
         effects = {name: Effect.of(claim_of(term), root) for name, term in terms.items()}
-        notes = [*fit.notes, *_of_covariates(fitted, sizes)]
+        notes = [*fit.notes, *_of_covariates(fitted)]
         cells = np.unique(fitted.matrix.rows(slice(None), len(sizes)), axis=0)
         if len(cells) < len(sizes) and any(len(effect.misfit) for effect in effects.values()):
             notes.append(_SHARED)
@@ -209,15 +210,44 @@ class _Design:
 def _cell_sizes(frame: Frame, name: str, given: Sizes | str) -> tuple[int, ...]:
     numbers = FormulaTable(frame).numbers(given).values if isinstance(given, str) else given
     entries = as_list(numbers)
+    if labels := labels_of(given):
+        for column in (column for column in frame.names if not frame.is_numeric(column)):
+            require_one_order("cells", labels, tuple(map(str, frame.labels(column))), name, "means")
     if len(entries) not in (1, len(frame)):
         raise InputError(f"{name} has {len(entries)} entries, but means has {len(frame)} rows.")
     sizes = tuple(whole_number(name, size, 1, _limits.OBSERVATIONS) for size in entries)
     return sizes * (len(frame) // len(sizes))
 
 
-def _root(covariance: Matrix | Summary, formula: str, responses: tuple[str, ...]) -> Array:
+def _responses(formula: str) -> list[str]:
+    """Only of a linear function is the mean that function of the means."""
+    responses = parse_formula(formula).responses
+    if curved := [x.name for x in responses if x.tree is not None and not _is_linear(x.tree)]:
+        raise InputError(
+            f"The means of {curved[0]} do not follow from those in the table: give them a column."
+        )
+    return [response.name for response in responses]
+
+
+def _is_linear(node: ast.expr) -> bool:
+    match node:
+        case ast.BinOp(left, ast.Add() | ast.Sub(), right):
+            return _is_linear(left) and _is_linear(right)
+        case ast.BinOp(left, ast.Mult(), right) if _is_number(left):
+            return _is_linear(right)
+        case ast.BinOp(left, ast.Mult() | ast.Div(), right) if _is_number(right):
+            return _is_linear(left)
+        case ast.UnaryOp(operand=inner) | ast.Call(ast.Name("I"), [inner]):
+            return _is_linear(inner)
+    return isinstance(node, ast.Name) or _is_number(node)
+
+
+def _is_number(node: ast.expr) -> bool:
+    return not any(isinstance(part, ast.Name) for part in ast.walk(node))
+
+
+def _root(covariance: Matrix | Summary, written: list[str], responses: tuple[str, ...]) -> Array:
     """A root of the covariance matrix, with its columns in the model's order."""
-    written = [response.name for response in parse_formula(formula).responses]
     labels = labels_of(covariance)
     matrix = covariance.cov if isinstance(covariance, Summary) else covariance
     root = covariance_root("covariance", matrix, definite=True)[1]
@@ -233,14 +263,10 @@ def _root(covariance: Matrix | Summary, formula: str, responses: tuple[str, ...]
     return root[:, [written.index(name) for name in responses]]
 
 
-def _of_covariates(fitted: Fitted, sizes: tuple[int, ...]) -> Iterator[str]:
+def _of_covariates(fitted: Fitted) -> Iterator[str]:
     for name, variable in fitted.matrix.variables.items():
         if variable.levels is not None:
             continue
-        if len(set(sizes)) > 1 and re.search(r"\b(center|scale|poly)\(", name):
-            raise InputError(
-                f"With unequal cells, {name} depends on their sizes. Put its values in a column."
-            )
         if not any(note.startswith(f"Warning: {name} ") for note in fitted.found.notes):
             yield (
                 f"{name} is a covariate, fixed at its values in the table. If it names groups, "

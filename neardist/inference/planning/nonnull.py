@@ -29,7 +29,6 @@ from neardist.distributions.nonnull.specified import SpecifiedLaw
 from neardist.distributions.nonnull.sphericity import Eigenvalues
 from neardist.distributions.wilks import half_parts
 from neardist.errors import InputError
-from neardist.hypotheses.comparison import checked_sizes
 from neardist.hypotheses.model import Hypothesis
 from neardist.hypotheses.resolved import REAL_PARTS, Resolved
 from neardist.hypotheses.structures.family import Component, JordanFamily
@@ -222,8 +221,7 @@ def nonnull_distribution(
         >>> round(law.mean(), 3), round(law.sf(6), 4)
         (10.24, 0.7613)
     """
-    sizes = checked_sizes(nobs)
-    study = study_of(null, alternative, truth, means, sizes, settings)
+    study, sizes = study_of(null, alternative, truth, means, nobs, settings)
     population = study.population(sizes, modified)
     population.comparison.require_enough()
     try:

@@ -10,7 +10,7 @@ from neardist._checks import generator, one_of, probability
 from neardist._types import Array, Matrix, Seed, Sizes
 from neardist.distributions.by_name import LAWS
 from neardist.errors import AccuracyError, InputError
-from neardist.hypotheses.comparison import Comparison, checked_sizes
+from neardist.hypotheses.comparison import Comparison
 from neardist.hypotheses.model import Hypothesis
 from neardist.hypotheses.pivotal import is_pivotal
 from neardist.hypotheses.steps import in_words
@@ -92,8 +92,8 @@ def power(
         >>> round(power(Diagonal(), [[1, 0.5], [0.5, 1]], nobs=29, rng=1), 1)
         0.8
     """
-    alpha, sizes = probability("alpha", alpha), checked_sizes(nobs)
-    study = study_of(null, alternative, truth, means, sizes, settings)
+    alpha = probability("alpha", alpha)
+    study, sizes = study_of(null, alternative, truth, means, nobs, settings)
     asked = rng is not None or replicates is not _REPLICATES
     return _Plan(study, alpha, method, modified, asked, replicates, workers).power(sizes, rng)
 
@@ -126,7 +126,7 @@ def sample_size(
     """
     wanted = checked_target(power, alpha)
     seed = int(generator(rng).integers(2**63))  # the same draws at every size smooth the search
-    study = study_of(null, alternative, truth, means, (1,), settings)
+    study, _ = study_of(null, alternative, truth, means, 1, settings)
     asked = rng is not None or replicates is not _REPLICATES
     plan = _Plan(study, float(alpha), method, modified, asked, replicates, workers)
     comparison = study.population((1,), modified).comparison

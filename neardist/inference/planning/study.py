@@ -2,17 +2,18 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import NamedTuple, Self, TypeAlias
+from typing import NamedTuple, Self, TypeAlias, cast
 
 import numpy as np
 
-from neardist._checks import finite_array, labels_of
+from neardist._checks import finite_array, in_order, labels_of
 from neardist._linalg import covariance_root
 from neardist._types import Array, Matrix
 from neardist.data.summary import Summary
 from neardist.errors import InputError
 from neardist.hypotheses.comparison import compare_models
-from neardist.hypotheses.model import Hypothesis
+from neardist.hypotheses.model import Hypothesis, as_model
+from neardist.hypotheses.structures.structure import own_field
 from ..likelihood_ratio.monte_carlo import Population
 
 Truth: TypeAlias = Matrix | Summary | Sequence[Matrix | Summary]
@@ -27,18 +28,26 @@ class Groups(NamedTuple):
 
     @classmethod
     def of(cls, truth: Truth, means: Matrix | None) -> Self:
+        """Whatever names its variables is put in the order of the first covariance matrix."""
         parts = truth if isinstance(truth, list | tuple) else [truth]
         pilots = [part for part in parts if isinstance(part, Summary)]
         labels = labels_of(parts[0]) if parts else ()
         if pilots and len(pilots) == len(parts):
-            truth = [pilot.cov for pilot in pilots]
-            known = [pilot.mean for pilot in pilots if pilot.mean is not None]
+            places = [_places(pilot, labels) for pilot in pilots]
+            truth = [pilot.cov[at][:, at] for pilot, at in zip(pilots, places, strict=True)]
+            known = [x.mean[at] for x, at in zip(pilots, places, strict=True) if x.mean is not None]
             if means is None and len(known) == len(pilots):
                 means = known
+        elif len(parts) > 1:
+            truth = [in_order(cast(Matrix, part), labels) for part in parts]
+        if isinstance(means, list | tuple):
+            means = cast(Matrix, [in_order(row, labels) for row in means])
         matrices = finite_array("truth", truth)
         matrices = matrices if matrices.ndim == 3 and matrices.size else matrices[None]
         roots = [covariance_root("truth", matrix, definite=True)[1].conj() for matrix in matrices]
-        centres = None if means is None else np.atleast_2d(finite_array("means", means))
+        if means is None:
+            return cls(roots, None, labels)
+        centres = np.atleast_2d(finite_array("means", means))[:, _places(means, labels)]
         return cls(roots, centres, labels)
 
     @property
@@ -59,6 +68,14 @@ class Groups(NamedTuple):
         return groups
 
 
+def _places(value: object, labels: tuple[str, ...]) -> list[int] | slice:
+    """Where these variables stand in something that names them; else all, as they stand."""
+    own = labels_of(value)
+    if own == labels or sorted(own) != sorted(labels):
+        return slice(None)
+    return [own.index(name) for name in labels]
+
+
 @dataclass(frozen=True)
 class Study:
     null: Hypothesis
@@ -70,7 +87,8 @@ class Study:
         """By default the means satisfy the null hypothesis."""
         (roots, centres, _), count = self.groups, self.groups.count(sizes)
         is_complex = any(a is not None and a.dtype.kind == "c" for a in (roots[0], centres))
-        field = "complex" if is_complex else "real"
+        structures = (as_model("null", h).covariance for h in (self.null, self.alternative) if h)
+        field = "complex" if is_complex else own_field(*structures)
         sizes *= count // len(sizes)
         shape = sizes, self.groups.p, modified, field
         comparison = compare_models(self.null, self.alternative, *shape)
