@@ -1,8 +1,8 @@
 """Products that are not balanced, and sums, differences and shifts of laws."""
 
 import math
-from typing import get_type_hints
 import pickle
+from typing import get_type_hints
 
 import mpmath
 import numpy as np
