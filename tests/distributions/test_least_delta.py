@@ -100,6 +100,6 @@ def test_where_the_search_fails_the_best_rule_stands(monkeypatch, search):
 def test_it_is_no_worse_than_the_classical_split_of_a_product_of_betas():
     """A zero of the last Beta hides the first one's pole."""
     exact = nd.beta_product([(14, 1), ("9/2", "15/2")])
-    named = nd.near_exact(exact, 1, remainder=[("23/2", "1/2")], fit="least-delta")
-    law = nd.near_exact(exact, 1, fit="least-delta")
+    named = nd.near_exact(exact, 2, 12, [("23/2", "1/2")], fit="least-delta")
+    law = nd.near_exact(exact, 2, 12, fit="least-delta")
     assert nd.delta(exact, law) <= nd.delta(exact, named)

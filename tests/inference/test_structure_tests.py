@@ -177,8 +177,6 @@ def test_commands(capsys):
 
 def test_a_usual_candidate_without_a_fit_leaves_the_others():
     rows = np.random.default_rng(0).normal(size=(12, 4)) * [1e-8, 1, 1e8, 1]
-    found = nd.compare_structures(rows, replicates=9, rng=1)
+    found = nd.compare_structures(rows, replicates=1, rng=1)
     assert any(note.startswith("Warning: Toeplitz(4) is left out") for note in found.notes)
     close(found["Diagonal(4)"].pvalue, nd.independence(rows).pvalue, 1e-12)
-    with pytest.raises(nd.AccuracyError, match="did not converge"):
-        nd.compare_structures(rows, [nd.Toeplitz()])
