@@ -138,7 +138,7 @@ def named_test(
     how = Simulating(options["replicates"], options["rng"], options["workers"])
     notes = samples.notes
     if method != "robust" and comparison.covariance_df:
-        notes += kurtosis_doubts(samples, comparison.alternative.pooled, comparison.covariance_df)
+        notes += kurtosis_doubts(samples, comparison)
     analysis = Analysis(comparison, replace(samples, notes=notes, source=None), convention, chain)
     if method == "robust":
         return robust_test(kind, analysis, value, samples, how)

@@ -15,6 +15,8 @@ from neardist._types import Array
 from neardist.data.rows import Rows
 from neardist.data.samples import Samples
 from neardist.data.scatter import Scatter
+from neardist.hypotheses.comparison import Comparison
+from neardist.hypotheses.structures.family import JordanFamily
 
 _HEAVY = 2.7  # standard deviations of a normal score; passed by under 1 in 200 normal samples
 _LIGHT = -3.1
@@ -69,18 +71,25 @@ def kurtosis_ratio(shares: Array, n: int, p: int) -> float:
     return float(shares @ shares) / len(shares) * n * (n + 2) / (p * (p + 2))
 
 
-def kurtosis_doubts(samples: Samples[Scatter], pooled: bool, df: int) -> tuple[str, ...]:
-    """What a reader of a normal test of covariances, on `df` degrees of freedom, should know."""
+def kurtosis_doubts(samples: Samples[Scatter], comparison: Comparison) -> tuple[str, ...]:
+    """What a reader of a normal test of covariances should know."""
     if samples.source is None or samples.stack or samples.field != "real":
         return ()
-    parts = _shares(samples.source(False), pooled)
+    parts = _shares(samples.source(False), comparison.alternative.pooled)
     if not (ratios := [(kurtosis_ratio(u, n, p), n, p) for u, n, p in parts]):
         return ()
     ratio, score = kurtosis_score(ratios)
-    if abs(ratio - 1) * math.sqrt(df / 2) < _MATTERS or _LIGHT < score < _HEAVY:
+    if (
+        abs(ratio - 1) * math.sqrt(comparison.covariance_df / 2) < _MATTERS
+        or _LIGHT < score < _HEAVY
+    ):
         return ()
     found = f"their kurtosis is {ratio:.2f} times that of normal data"
     advice = "See --method robust (method='robust' in Python)."
+    if not all(
+        isinstance(m.family, JordanFamily) for m in (comparison.null, comparison.alternative)
+    ):
+        advice = "No robust test of this structure is offered; a transform of the data may help."
     if score > 0:
         doubt = "so this p-value may be far too small"
         return (f"Warning: the residuals have heavy tails ({found}), {doubt}. {advice}",)

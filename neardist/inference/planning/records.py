@@ -1,7 +1,7 @@
 """`Power` and `SampleSize`: numbers that know how they were found."""
 
 import math
-from typing import TYPE_CHECKING, Self
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -78,12 +78,6 @@ class SampleSize(int):
     """
 
     power: Power
-
-    @classmethod
-    def of(cls, nobs: int, power: Power) -> Self:
-        found = cls(nobs)
-        found.power = power
-        return found
 
     @property
     def exact(self) -> bool:

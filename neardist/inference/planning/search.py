@@ -27,7 +27,8 @@ def least_size(power_at: Callable[[int], Power], least: int, wanted: float) -> S
     short, nobs, enough = least - 1, least, None
     for _ in tracked(count(), "Searching"):
         if (found := power_at(nobs)) >= wanted:
-            enough = SampleSize.of(nobs, found)
+            enough = SampleSize(nobs)
+            enough.power = found
         else:
             short = nobs
         if enough is not None:
