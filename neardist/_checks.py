@@ -188,6 +188,11 @@ def labels_of(value: object) -> tuple[str, ...]:
     return tuple(map(str, labels)) if np.iterable(labels) else ()
 
 
+def row_labels(value: object) -> tuple[str, ...]:
+    index = getattr(value, "index", None)
+    return tuple(map(str, index)) if np.iterable(index) else ()
+
+
 def in_order(value: Matrix, columns: Sequence[str] | None) -> Matrix:
     """A vector or a square matrix in the order of these columns, if it is labelled by them."""
     names = labels_of(value)

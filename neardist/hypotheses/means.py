@@ -19,7 +19,7 @@ from typing import NamedTuple, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from neardist._checks import finite_array, labels_of, real_array, whole_number
+from neardist._checks import finite_array, labels_of, real_array, row_labels, whole_number
 from neardist._linalg import adjoint, gram, whiten
 from neardist._records import Immutable
 from neardist._types import Array, Matrix
@@ -128,11 +128,6 @@ def _checked(name: str, value: object) -> Array:
         raise InputError(f"{name} has shape {array.shape}: it must be a vector or a matrix.")
     array.flags.writeable = False
     return array
-
-
-def row_labels(value: object) -> tuple[str, ...]:
-    index = getattr(value, "index", None)
-    return tuple(map(str, index)) if np.iterable(index) else ()
 
 
 def _listed(means: Means) -> list[object]:

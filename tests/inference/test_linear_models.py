@@ -468,3 +468,25 @@ def test_a_misspelt_name_cannot_be_subtracted():
     assert list(nd.linear_model(DATA, "y1 ~ a * b - a:b").anova()) == ["a", "b"]
     with pytest.raises(nd.InputError, match="subtracts bb"):
         nd.linear_model(DATA, "y1 ~ a * b - a:bb")
+
+
+def test_labelled_matrices_of_a_hypothesis_are_matched_by_name():
+    fit, names = nd.linear_model(DATA, "y1 + y2 + y3 ~ x"), ["y1", "y2", "y3"]
+    slope = pd.DataFrame([[1, 0]], columns=["x", "Intercept"])
+    weights = pd.Series([3, 1, 2], index=["y3", "y1", "y2"])
+    assert list(fit.responses) == names
+    for labelled, plain in [
+        ((slope,), ([0, 1],)),
+        ((slope, weights), ([0, 1], [1, 2, 3])),
+        ((slope, weights.to_frame()), ([0, 1], [1, 2, 3])),
+        ((slope, None, weights / 9), ([0, 1], None, [1 / 9, 2 / 9, 3 / 9])),
+    ]:
+        assert fit.test(*labelled).wilks.pvalue == fit.test(*plain).wilks.pvalue
+
+
+def test_a_labelled_pattern_must_follow_the_data():
+    order = ["y3", "y1", "y2"]
+    pattern = nd.Pattern(pd.DataFrame([[1, 2, 0], [2, 1, 0], [0, 0, 3]], order, order))
+    assert nd.lrt(DATA[order], pattern).df == 3
+    with pytest.raises(nd.InputError, match="in one order"):
+        nd.lrt(DATA[sorted(order)], pattern)

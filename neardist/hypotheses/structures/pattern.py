@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from neardist import _limits
-from neardist._checks import whole_number
+from neardist._checks import labels_of, whole_number
 from neardist._types import Array, Matrix
 from neardist.errors import AccuracyError, InputError
 from .decomposition import GENERATORS, Simple, decompose
@@ -50,7 +50,7 @@ class Pattern(Structure):
     def __init__(self, labels: Matrix) -> None:
         rows = len(labels) if isinstance(labels, Sized) and np.iterable(labels) else 1
         self.p = whole_number("the order of labels", rows, 1, _limits.PATTERN_VARIABLES)
-        cells = np.array(labels, dtype=object)
+        cells, self._labels = np.array(labels, dtype=object), labels_of(labels)
         if cells.ndim != 2 or cells.shape[0] != cells.shape[1]:
             raise InputError(f"labels={reprlib.repr(labels)} must be a square matrix.")
         for label in cells.flat:

@@ -7,14 +7,21 @@ from typing import TypeAlias, TypedDict
 import numpy as np
 from numpy.typing import ArrayLike
 
-from neardist._checks import finite_array, flag, in_order, labels_of, one_of, require_known
+from neardist._checks import (
+    finite_array,
+    flag,
+    in_order,
+    labels_of,
+    one_of,
+    require_known,
+    row_labels,
+)
 from neardist._linalg import triangular_root
 from neardist._text import listing, suggestion
 from neardist._types import Array, Matrix, Sizes, Within
 from neardist.data.repeated import wide_factors
 from neardist.errors import InputError
 from neardist.hypotheses.comparison import checked_sizes
-from neardist.hypotheses.means import row_labels
 from neardist.hypotheses.model import Hypothesis, Model, as_model, for_data, require_one_order
 from neardist.hypotheses.structures.blocks import BlockDiagonal
 from neardist.hypotheses.structures.classical import (
