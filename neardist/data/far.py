@@ -44,14 +44,20 @@ class FarValues:
 
     def warnings(self) -> list[str]:
         names = list(self._rows)
-        found = [
-            f"Warning: in column {name!r}, row {self._rows[name]} lies far outside the rest, with "
-            f"{self._examples[name]:.10g}. It was used. See --na if that is a code for a gap, or "
-            "--skip-rows and --keep-rows (na=, skip_rows= and keep_rows= in Python)."
-            for name in names[:_NAMED]
-        ]
+        found = []
+        for name in names[:_NAMED]:
+            rows, example = self._rows[name], f"{self._examples[name]:.10g}"
+            fact = f"row {rows} lies far outside the rest, with {example}. It was"
+            if len(rows) > 1:
+                fact = f"rows {rows} lie far outside the rest, the first with {example}. They were"
+            found.append(
+                f"Warning: in column {name!r}, {fact} used. See --na if that is a code for a gap, "
+                "or --skip-rows and --keep-rows (na=, skip_rows= and keep_rows= in Python)."
+            )
         if others := listing(map(repr, names[_NAMED:])):
-            found.append(f"Warning: column {others} has such values too; see --na and --skip-rows.")
+            found.append(
+                f"Warning: there are such values in {others} too; see --na and --skip-rows."
+            )
         return found
 
 

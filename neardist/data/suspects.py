@@ -110,6 +110,7 @@ def combination(rows: Array, names: list[str]) -> tuple[str, list[str]] | None:
     weights = precision / precision.diagonal()[:, None]  # row j: those of column j's residual
     residual = np.sqrt((size - 1) / (size - p) / precision.diagonal())
     own = column_digits(rows) / spread / np.sqrt(12)
+    own[np.ptp(np.diff(rows, axis=0), axis=0) == 0] = 0  # equal steps, as of years, are exact
     rounding = np.sqrt(weights**2 @ own**2)
     # Coarse numbers agree exactly by accident, so a residual counts as no less than its rounding.
     closeness = np.maximum(np.minimum(own, 0.1), residual) / 0.2

@@ -36,7 +36,8 @@ class Column:
         numeric: Whether those are mostly numbers.
         stored: Whether the file stores it as numbers, rather than as text.
         number_share: The share of the sample that could be read as numbers.
-        doubts: Warnings about the cells that have been read, by their cause.
+        doubt: A warning about the numbers that have been read.
+        doubtful_gaps: Words that were taken for gaps, and could be labels.
     """
 
     def __init__(
@@ -44,7 +45,8 @@ class Column:
     ) -> None:
         self.name, self.key, self.declared, self._habits = name, key, declared, habits
         self.stored = first.dtype.is_numeric()
-        self.doubts: dict[str, str] = {}
+        self.doubt = ""
+        self.doubtful_gaps: set[str] = set()
         is_label = declared.is_label
         first = first.drop_nulls().head(_SAMPLE).cast(pl.String) if self.stored else first
         first = cells.stripped(first.filter(first != "").head(_SAMPLE))
@@ -153,21 +155,20 @@ class Column:
     def _doubt_gaps(self, dropped: set[str], labels: list[str], text: pl.Series) -> None:
         """``null`` is a genotype too, and beside ``EU`` and ``AS``, ``NA`` is a continent."""
         words = {c for c in dropped if c.isalpha() and c.lower() not in self._habits.sure_gaps}
-        are_codes = len(labels) > len(dropped) and all(len(label) in (0, 2, 3) for label in labels)
-        for word in sorted(words) if not (self.numeric or self.stored) else ():
+        others = [label for label in labels if label and label not in dropped]
+        are_codes = bool(others) and all(len(c) in (2, 3) and c.isalpha() for c in others)
+        for word in words if not (self.numeric or self.stored) else ():
             is_common = 5 * (text == word).sum() >= len(text)  # as large as a group
-            if len(word) > 3 or are_codes or is_common:
-                self.doubts[word] = (
-                    f"Warning: in column {self.name!r}, {word!r} was taken for a gap. If it is a "
-                    f"label, give --keep {word}; if not, --na {word} (keep= and na= in Python)."
-                )
+            is_code = are_codes and any(label.isupper() == word.isupper() for label in others)
+            if len(word) > 3 or is_code or is_common:
+                self.doubtful_gaps.add(word)
 
     def _check_percentages(self, text: pl.Series, rows: pl.Series) -> None:
         """A spreadsheet shows 55.4% as 0.554 in a cell that has lost its format."""
         if self._unit == "%":
             bare = text.str.contains("[1-9]") & ~text.str.contains("%", literal=True)
             if len(found := bare.arg_true()):
-                self.doubts["%"] = (
+                self.doubt = (
                     f"Warning: row {rows[found[0]]}, column {self.name!r}: {text[found[0]]!r} "
                     "lacks the % of the other cells, and was read as a percentage too. Correct "
                     f"it, or see {option('skip_rows')}."
@@ -205,7 +206,10 @@ class Column:
         rest = cells.stripped(text.gather(unread))
         if len(wrong := (~cells.gaps(rest, self._habits.gaps)).arg_true()):
             cell, row = rest[wrong[0]], rows[int(unread[wrong[0]])]
-            fault = f"is not a finite number. Correct it or, if it means a gap, see {option('na')}"
+            fault = (
+                f"is not a finite number. Correct it or, if it means a gap, see {option('na')}. If "
+                "the column holds labels, see --exclude, or C() in a formula (text= in Python)"
+            )
             if cells.is_number(cell) and re.search("[.,]", cell):
                 fault = f"does not fit the decimal mark {decimal!r}: see {option('decimal')}"
             raise InputError(f"Row {row}, column {self.name!r}: {cell!r} {fault}.")

@@ -8,11 +8,10 @@ from itertools import chain, islice, pairwise
 import numpy as np
 import polars as pl
 
-from neardist._text import listing
 from neardist.errors import InputError
 from .cells import is_number
 from .decoding import occurrences
-from .dialect import WHITESPACE, Dialect, option
+from .dialect import WHITESPACE, Dialect, named_rows, option
 from .grid import HEAD_ROWS, Chunk, Grid, Row, chunk_of, is_comment, tidied
 from .splitting import WORD, find_delimiter, split_rows
 
@@ -24,6 +23,13 @@ def _blanked(texts: Iterator[str], numbers: frozenset[int]) -> Iterator[str]:
         lines = text.split("\n")
         yield "\n".join("" if i in numbers else line for i, line in enumerate(lines, first))
         first += len(lines) - 1
+
+
+def _starts_with_quoted_names(text: str, delimiter: str) -> bool:
+    """R quotes every name, even ``"1940"``, and no number. Others quote what holds a delimiter."""
+    first, second, *_ = (line.split(delimiter) for line in (text[:100_000] + "\n").split("\n", 2))
+    is_quoted = all(re.fullmatch('"[^"]*"', cell) for cell in first)
+    return is_quoted and 0 <= len(second) - len(first) <= 1 and any(map(is_number, second))
 
 
 class Delimited(Grid):
@@ -41,6 +47,7 @@ class Delimited(Grid):
             delimiter = delimiter or (hint[1] if hint[1].isascii() and hint[1] != '"' else None)
         self._start = "\n" * len(skipped) + start
         self.delimiter = delimiter or find_delimiter(start)
+        self.quoted_names = _starts_with_quoted_names(start, self.delimiter)
 
     def head(self, count: int | None = HEAD_ROWS) -> list[Row]:
         if count is None:
@@ -60,7 +67,9 @@ class Delimited(Grid):
                 yield chunk_of(rows, width)._replace(is_last=not following)
             line += count
         if short:
-            self._notes.append(f"Row {listing(short)} ends early; its last cells count as missing.")
+            self._notes.append(
+                f"Cells are missing at the end of {named_rows(short)}, and count as gaps."
+            )
 
     def _split(self, content: bytes, count: int, width: int) -> pl.DataFrame | None:
         """The fast road, for a chunk in which every line has all its cells or none."""

@@ -50,6 +50,7 @@ class Grid(ABC):
     form = "a workbook"  # in words, for a file that has no delimiter
     delimiter: str | None = None
     named = False  # whether the format itself says that the first row holds the names
+    quoted_names = False  # whether quotation marks set the first line off from the numbers below
     declared: Mapping[str, Declared] = MappingProxyType({})  # by the column's name
     weight: str | None = None  # the column that the file says weights its rows
     numeric: Mapping[str, str] = MappingProxyType({})

@@ -8,7 +8,7 @@ from typing import NamedTuple
 from neardist._text import listing
 from neardist.errors import InputError
 from .cells import is_gap, is_number, is_quantity, label, shape, starts_like_number
-from .dialect import WHITESPACE, Dialect, option
+from .dialect import WHITESPACE, Dialect, named_rows, option
 from .grid import Grid, Row, is_comment
 from .headings import Candidate, cell_of, is_outlying, recurs
 
@@ -35,7 +35,8 @@ def find_layout(grid: Grid, dialect: Dialect, notes: list[str]) -> Layout:
         return Layout(rows[0].cells, rows[0].number + 1)
     head, said = _Head(rows, dialect, notes), len(notes)
     rows, start = head.rows, head.first_of_table()
-    if dialect.header is False or (dialect.header is None and head.is_data(start)):
+    is_open = dialect.header is None and not (grid.quoted_names and start == 0)
+    if dialect.header is False or (is_open and head.is_data(start)):
         start = head.first_observation(start)
         names = head.commented_names(start) if dialect.header is None else None
         if dialect.header is None and not names:
@@ -192,8 +193,8 @@ class _Head:
         """A row that has several numbers, or a label like those below, may have been data."""
         if not rows:
             return
-        numbers = listing(row.number for row in rows)
-        self._notes.append(f"Skipped as a title or a remark: row {numbers}.")
+        skipped = named_rows([row.number for row in rows])
+        self._notes.append(f"Skipped as a title or a remark: {skipped}.")
         numbered = bool(data) and all(shape(row.cells[0]) == "numbered" for row in data[:5])
         stem = re.sub("[0-9]+", "0", data[0].cells[0]) if numbered else None
         for row in rows:

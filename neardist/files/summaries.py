@@ -6,27 +6,23 @@ rows, or following an empty one, only adds to that evidence.
 """
 
 import math
-from collections import Counter, defaultdict
+from collections import defaultdict
 from collections.abc import Collection, Iterator
-from itertools import groupby
 from typing import NamedTuple
 
 import numpy as np
-import polars as pl
 
 from neardist._text import RowList, listing
 from neardist._types import Array
 from neardist.data.counters import row_counters
 from neardist.data.digits import last_digits
-from . import cells
 from .column import Column
-from .dialect import option
+from .dialect import named_rows, option
 from .grid import Chunk
+from .looks import BLOCK, PAGE, Looks
 from .runs import Match, Run
 
 _WITNESSES = 6  # columns that are compared; more would add time, and hardly any certainty
-_BLOCK = 12  # the most summaries in a row
-_PAGE = 500  # rows whose looks are compared with one another
 _MISSES = 100  # fruitless tries in a chunk, beside those at its end
 _RARE = 0.02  # the chance that an observation looks different from all the others
 _FURTHER = 0.2  # and that the next one does so too
@@ -50,6 +46,7 @@ class _Block(NamedTuple):
     statistics: list[str]
     chance: float
     sure: bool
+    starts_clearly: bool
 
 
 class Summaries:
@@ -86,14 +83,18 @@ class Summaries:
 
     def notes(self) -> list[str]:
         wording = {
-            "sure": "Skipped as a total or a summary: row {rows} ({what} of other rows).",
-            "likely": "Warning: row {rows} was skipped as a summary ({what} of other rows). To use "
+            "sure": "Skipped as a total or a summary: {rows} ({what} of other rows).",
+            "likely": "Warning: {rows} {was} skipped as a summary ({what} of other rows). To use "
             f"a row as data, see {option('keep_rows')}.",
-            "kept": "Warning: row {rows} was used, but could be a summary ({what} of other rows). "
+            "kept": "Warning: {rows} {was} used, but could be a summary ({what} of other rows). "
             f"Say which with {option('skip_rows')} or --keep-rows.",
         }
         return [
-            wording[verdict].format(rows=rows, what=listing(self._statistics[verdict]))
+            wording[verdict].format(
+                rows=named_rows(rows),
+                was="was" if len(rows) == 1 else "were",
+                what=listing(self._statistics[verdict]),
+            )
             for verdict, rows in self._rows.items()
         ]
 
@@ -108,20 +109,16 @@ class _Search:
         self._is_whole = chunk.is_last and table.whole.size == 0
         self._numbers = chunk.numbers.to_numpy()
         self._is_data = np.ones(self._size, dtype=bool)
-        self._pages: dict[int, Array] = {}
+        self._looks = Looks(chunk, table.labels)
         self._marked = np.empty(0, dtype=int)
-        if self._is_whole and self._size < 2 * _PAGE:
-            self._marked = np.array([i for i in range(self._size) if self._is_marked(i)], dtype=int)
+        if self._is_whole and self._size < 2 * PAGE:
+            self._marked = np.flatnonzero([self._looks.is_marked(i) for i in range(self._size)])
 
     def blocks(self) -> Iterator[_Block]:
         position = misses = 0
         while (start := self._next_candidate(position, misses < _MISSES)) < self._size:
             block = self._block(start)
-            # An observation just above a summary can pass for one of its rows.
-            while block and block.stop > block.start + 1:
-                later = self._block(block.start + 1)
-                if later is None or later.chance > block.chance:
-                    break
+            while block and (later := self._better(block)):
                 block = later
             position = block.stop if block else start + 1
             misses += block is None
@@ -132,6 +129,16 @@ class _Search:
                 self._is_data[block.start : block.stop] = False
                 self._done, self._table.section = block.stop, Run.of(self._values[:0])
         self._advance(self._size)
+
+    def _better(self, block: _Block) -> _Block | None:
+        """A block that starts within this one: observations above a summary can pass for more."""
+        starts = range(block.start + 1, block.stop)
+        if not (block.starts_clearly or self._looks.is_marked(block.start)):
+            odd = next(filter(self._looks.is_odd, starts), None)
+            if odd and (later := self._block(odd)):
+                return later
+        later = self._block(starts[0]) if starts else None
+        return later if later and later.chance <= block.chance else None
 
     def _advance(self, stop: int) -> None:
         self._table.whole, self._table.section = self._above(stop)
@@ -146,7 +153,7 @@ class _Search:
 
     def _next_candidate(self, position: int, is_patient: bool) -> int:
         """The next row at an end of the table, or of odd looks, or near a running sum or mean."""
-        stop = max(position, self._size - _BLOCK) if self._is_last else self._size
+        stop = max(position, self._size - BLOCK) if self._is_last else self._size
         if position == 0 and self._is_whole:
             return 0
         if not is_patient:
@@ -155,7 +162,7 @@ class _Search:
         while position < stop:
             self._advance(position)
             # Looking only a few runs ahead keeps the work linear in a table of many subtotals.
-            end = min(stop, position + max(_PAGE, 4 * self._table.section.size))
+            end = min(stop, position + max(PAGE, 4 * self._table.section.size))
             if len(near := self._table.section.echoes(self._values[position:end])):
                 return position + int(near[0])
             position = end
@@ -163,58 +170,71 @@ class _Search:
 
     def _block(self, start: int) -> _Block | None:
         """The rows from here on that sum up others, if the evidence is worth a word."""
-        if start - self._done > 2 * _BLOCK:
-            self._advance(start - _BLOCK)
+        if start - self._done > 2 * BLOCK:
+            self._advance(start - BLOCK)
         runs = self._runs(start)
-        at_end = self._is_last and start >= self._size - _BLOCK
-        stands_out = start in self._marked or (at_end and self._is_odd(start))
+        at_end = self._is_last and start >= self._size - BLOCK
+        stands_out = start in self._marked or (at_end and self._looks.is_odd(start))
         if not (stands_out or any(run.match(self._values[start]) for run, _ in runs)):
             return None
-        odd_share = self._odd_share(start)
-        rows = self._members(start, runs, at_end, looks_tell=not odd_share)
+        rivals, _ = self._looks.rivals(start, self._is_data)
+        rows = self._members(start, runs, at_end, looks_tell=not rivals)
         matches = [row.match for row in rows if row.match]
         if not matches or len(rows) > 3 * len(matches) or len(rows) == self._size:
             return None
-        chance, stop = math.prod(row.factor for row in rows), start + len(rows)
-        limit = _LIKELY
-        if is_marked := self._is_marked(start) or self._has_more_digits(start, stop):
-            chance *= max(_RARE, odd_share)
-            # At an end of the table, a row that stands out is worth a word for any agreement.
-            is_outermost = start == 0 or (self._is_last and stop == self._size)
-            limit = _RARE if is_outermost and self._size > 4 else 10 * _LIKELY
-        elif start > 0 and stop < self._size:
-            chance *= self._size  # it could have happened in any row
-        if chance >= limit:
-            return None
-        # Sorted and designed tables are no random draws, so weak agreements do not add up.
-        enough = _RARE if is_marked else _LIKELY
-        is_computed = any(match.is_computed and match.chance < enough for match in matches)
+        return self._weighed(start, rows, matches)
+
+    def _weighed(self, start: int, rows: list[_Member], matches: list[Match]) -> _Block | None:
+        """The chance that observations would agree, and look, as these rows do."""
+        stop = start + len(rows)
         is_at_foot = self._is_last and stop == self._size
-        if not (is_marked and (is_at_foot or start == 0)) and not (is_computed and start > 0):
+        is_outermost = start == 0 or is_at_foot
+        is_marked = self._looks.is_marked(start) or self._has_more_digits(start, stop)
+        computed = min((match.chance for match in matches if match.is_computed), default=1)
+        # Where the numbers leave little doubt, the odd rows further down may be summaries too.
+        below = None if computed < _LIKELY else stop
+        rivals, share = self._looks.rivals(start, self._is_data, below)
+
+        chance, worth_a_word = math.prod(row.factor for row in rows), _LIKELY
+        if is_marked:
+            chance *= max(_RARE, share if is_outermost else rivals)
+            is_conspicuous = is_outermost and not rivals and self._size > 4
+            worth_a_word = _RARE if is_conspicuous else 10 * _LIKELY
+        elif not is_outermost:
+            chance *= self._size  # it could have happened in any row
+        if chance >= worth_a_word:
+            return None
+
+        # Sorted and designed tables are no random draws, so weak agreements do not add up.
+        is_computed = computed < (_RARE if is_marked and not rivals else _LIKELY)
+        stands_alone = is_marked and is_outermost and not rivals
+        if not (stands_alone or (is_computed and (is_marked or start > 0))):
             has_labels = not all(column.numeric for column in self._table.labels)
             if has_labels and not (is_marked or is_computed or is_at_foot):
                 return None
             chance = max(chance, _LIKELY)
-        is_sure = is_marked and chance < _CERTAIN and all(row.is_clear for row in rows)
-        return _Block(start, stop, [match.statistic for match in matches], chance, is_sure)
+        is_sure = is_marked and is_computed and chance < _CERTAIN
+        is_sure &= all(row.is_clear for row in rows)
+        statistics = [match.statistic for match in matches]
+        return _Block(start, stop, statistics, chance, is_sure, rows[0].is_clear)
 
     def _members(
         self, start: int, runs: list[_Placed], at_end: bool, *, looks_tell: bool
     ) -> list[_Member]:
         """The rows that continue a block. One that may be an observation never ends it."""
         members: list[_Member] = []
-        settled, above = 0, np.flatnonzero(self._is_data[:start])[-_BLOCK:]
+        settled, above = 0, np.flatnonzero(self._is_data[:start])[-BLOCK:]
         peers = Run.of(self._values[above]) if len(above) > 4 else None
-        by_looks = looks_tell and self._is_odd(start)
+        by_looks = looks_tell and self._looks.is_odd(start)
         # Where summaries fill the top of a small table, it is the observations that look different.
         looks_tell &= by_looks or start > 0
-        for index in range(start, min(start + _BLOCK, self._size)):
+        for index in range(start, min(start + BLOCK, self._size)):
             if self._numbers[index] in self._table.kept:
                 break
             outside = (run for run, rows in runs if rows is None or not rows[index])
             matches = filter(None, (run.match(self._values[index], peers) for run in outside))
             match = min(matches, key=lambda match: match.chance, default=None)
-            is_odd = looks_tell and self._is_odd(index)
+            is_odd = looks_tell and self._looks.is_odd(index)
             if match and (is_odd or index == start or match.chance < _LIKELY):
                 factor = match.chance * (_FURTHER if is_odd and members else 1)
                 members.append(_Member(match, factor, is_odd or match.chance < _LIKELY))
@@ -237,12 +257,6 @@ class _Search:
         own, others = last_digits(self._values[start]), last_digits(near).min(axis=0, initial=1)
         return len(near) > 4 and bool((own < others).any())
 
-    def _odd_share(self, start: int) -> float:
-        """How many of the observations just above look different themselves."""
-        first = max(self._page_of(start).start, start - 50)
-        others = first + np.flatnonzero(self._is_data[first:start])
-        return sum(map(self._is_odd, others.tolist())) / max(len(others), 1)
-
     def _runs(self, start: int) -> list[_Placed]:
         """The runs that a block from this row on could sum up."""
         whole, section = self._above(start)
@@ -252,7 +266,7 @@ class _Search:
         if not self._is_whole or not (start == 0 or start in self._marked):
             return runs
         plain = self._is_data.copy()
-        plain[[start, *(i for i in self._marked if self._is_odd(i))]] = False
+        plain[[start, *(i for i in self._marked if self._looks.is_odd(i))]] = False
         places = np.arange(self._size)
         below = plain & (places > start)
         stretches = np.cumsum(np.isin(places, self._marked))
@@ -263,43 +277,6 @@ class _Search:
         for column in self._table.labels:
             labels = self._chunk.cells[column.key]
             groups = labels.filter(plain).drop_nulls().unique()
-            if 1 < len(groups) <= min(_BLOCK, plain.sum() / 2):
+            if 1 < len(groups) <= min(BLOCK, plain.sum() / 2):
                 choices += [plain & labels.eq_missing(group).to_numpy() for group in groups]
         return runs + [(Run.of(self._values[rows]), rows) for rows in choices if rows.sum() > 2]
-
-    def _is_marked(self, index: int) -> bool:
-        """Whether a row looks different, or follows an empty one as the row above it did not."""
-        steps = np.diff(self._numbers[max(index - 2, 0) : index + 1]).tolist()
-        return (len(steps) == 2 and steps[0] < steps[1]) or self._is_odd(index)
-
-    def _is_odd(self, index: int) -> bool:
-        if index == self._size - 1 and not self._is_last:
-            return False  # its label may recur in the next chunk
-        page = self._page_of(index)
-        wider = slice(max(page.start - 1, 0), page.stop + 1)  # as it may on the next page
-        if page.start not in self._pages:
-            odd = [_odd_cells(self._chunk.cells[c.key][wider], c) for c in self._table.labels]
-            self._pages[page.start] = np.any(odd, axis=0)
-        return bool(self._pages[page.start][index - wider.start])
-
-    def _page_of(self, index: int) -> slice:
-        last = max(self._size // _PAGE - 1, 0) * _PAGE  # the last page takes what is left over
-        start = min(index // _PAGE * _PAGE, last)
-        return slice(start, self._size if start == last else start + _PAGE)
-
-
-def _odd_cells(values: pl.Series, column: Column) -> Array:
-    """Which cells differ in shape from most, or stand alone where labels recur."""
-    texts = [cells.tidy(cell or "") for cell in values.cast(pl.String)]
-    counts = Counter(texts)
-    shapes = {text: cells.shape(text) for text in counts}
-    # Summaries can outnumber the rows at the foot of a small table, and one may head it.
-    upper = [shapes[text] for text in texts[1 : len(texts) // 2 + 1] or texts]
-    usual = Counter(upper).most_common(1)[0][0]
-    recur = not column.numeric and 2 * sum(counts[text] > 1 for text in texts) > len(texts)
-    odd = [shapes[text] != usual or (recur and counts[text] == 1) for text in texts]
-    # One label down more rows than a block can have is that of a group.
-    groups = {text for text, same in groupby(texts) if len(list(same)) > _BLOCK}
-    return np.array(
-        [is_odd and text not in groups for is_odd, text in zip(odd, texts, strict=True)]
-    )

@@ -7,11 +7,11 @@ import numpy as np
 import polars as pl
 
 from neardist._progress import may_be_long
-from neardist._text import RowList
+from neardist._text import RowList, listing
 from neardist.data.far import FarValues, stray_codes
 from neardist.errors import InputError
 from .column import Column, Habits
-from .dialect import Dialect
+from .dialect import Dialect, named_rows
 from .grid import Chunk, Declared, Grid
 from .layout import find_layout
 from .names import find_column
@@ -26,7 +26,8 @@ class TableReader:
     """Reads a grid once. The first chunk decides what each column is.
 
     Attributes:
-        columns: The columns by name. A header's blank above row names becomes ``"row"``.
+        columns: The columns by name. A header's blank above row names becomes ``"row"``, or
+            ``"rownames"`` if that is taken.
         weight: The column that the file says weights its rows.
         notes: What was assumed or passed over.
     """
@@ -44,18 +45,21 @@ class TableReader:
         self._chunks: Iterator[Chunk] = chain([start], chunks)
         self._start = start.where(start.numbers < start.numbers[0] + _SQUARE)
         self.columns: dict[str, Column] = {}
+        corner = "rownames" if "row" in map(str.casefold, headers) else "row"
         for position, header in enumerate(headers):
-            name = self._unique(header or (f"V{position + 1}" if self.columns else "row"))
+            wanted = header or (f"V{position + 1}" if self.columns else corner)
+            name = self._unique(wanted, header, headers)
             key, declared = str(position), grid.declared.get(header, Declared())
             column = Column(name, key, start.cells[key], self._habits, declared)
             if header or len(column.sample):
                 self.columns[name] = column
 
-    def _unique(self, header: str) -> str:
-        name, copy = header, 1
-        while name in self.columns:
-            name = f"{header}.{(copy := copy + 1)}"
-        if copy > 1:
+    def _unique(self, wanted: str, header: str, headers: list[str]) -> str:
+        """A name that is made up never takes the place of one that the file gives."""
+        name, copy = wanted, 1
+        while name in self.columns or (name != header and name in headers):
+            name = f"{wanted}.{(copy := copy + 1)}"
+        if header and copy > 1:
             self.notes.append(f"Two columns are named {header!r}; the later one is now {name!r}.")
         return name
 
@@ -88,7 +92,7 @@ class TableReader:
             yield summaries.removed(chunk)
             self._grid.numeric = {column.key: column.decimal() for column in wanted}
         if remarks:
-            self.notes.append(f"Skipped as a remark or a repeated header: row {remarks}.")
+            self.notes.append(f"Skipped as a remark or a repeated header: {named_rows(remarks)}.")
         self.notes += summaries.notes()
 
     @may_be_long("Reading")
@@ -124,7 +128,15 @@ class TableReader:
 
     def doubts(self, names: Iterable[str], numbers: Iterable[str]) -> list[str]:
         """Warnings about the columns that have been read, of which these were read as numbers."""
-        found = [doubt for name in names for doubt in self.columns[name].doubts.values()]
+        columns = [self.columns[name] for name in dict.fromkeys(names)]
+        found = [column.doubt for column in columns if column.doubt]
+        for word in sorted({word for column in columns for word in column.doubtful_gaps}):
+            where = [repr(column.name) for column in columns if word in column.doubtful_gaps]
+            found.append(
+                f"Warning: in column{'s' if len(where) > 1 else ''} {listing(where, 4)}, {word!r} "
+                f"was taken for a gap. If it is a label, give --keep {word}; if not, --na {word} "
+                "(keep= and na= in Python)."
+            )
         for column in map(self.columns.__getitem__, numbers):
             labels = column.declared.labels
             for code in stray_codes(column.first_numbers(), labels) if labels else ():

@@ -282,3 +282,55 @@ def test_a_sorted_design_loses_no_row(seed, order):
 def test_a_real_experiment_is_read_whole_and_in_silence(capsys):
     assert nd.load_dataset("co2").height == 84
     assert not capsys.readouterr().err
+
+
+@pytest.mark.parametrize("place", [0, 40])
+def test_the_least_observation_stays_where_other_labels_are_odd_too(place, report):
+    rows = np.insert(sample(40), place, sample(40).min(axis=0), axis=0)
+    names = [f"Brand {chr(65 + i % 26)}{chr(97 + i // 26)}" for i in range(41)]
+    for index in (place, 13, 27):
+        names[index] = f"Mix {index}"
+    found = report("independence t", "name,a,b,c\n" + lines(rows, names))
+    assert found["nobs"] == 41
+    assert f"row {place + 2} was used, but could be a summary" in found["warnings"]
+
+
+def test_a_lone_extreme_is_never_skipped_in_silence(report):
+    rows = sample(40)
+    found = report("independence t", "who,a,b,c\n" + lines(rows) + summaries(rows, ["kleinste"]))
+    assert (found["nobs"], "row 42 was skipped" in found["warnings"]) == (40, True)
+
+
+@pytest.mark.parametrize("seed", range(2))
+def test_observations_above_a_total_are_not_taken_with_it(seed, report):
+    rng = np.random.default_rng(seed)
+    rows = np.vstack([rng.poisson(0.5, (30, 6)), [0, 0, 0, 0, 3, 0], [0] * 6])
+    found = report("independence t", "who,a,b,c,d,e,f\n" + lines(rows) + summaries(rows, ["Σ"]))
+    assert found["nobs"] == 32
+    close(found["statistic"], nd.independence(rows).statistic, 1e-10)
+
+
+@pytest.mark.parametrize("seed", [4, 7])
+def test_small_groups_with_labels_of_another_shape_are_no_summaries(seed, report):
+    z = np.random.default_rng(seed).normal(size=(16, 7))
+    rows = np.round(6 + 1.5 * z[:, :1] + z[:, 1:])
+    body = lines(rows, ["control"] * 5 + ["A"] * 4 + ["B"] * 7)
+    found = report("independence t", "g,a,b,c,d,e,f\n" + body + summaries(rows, ["Σ"]))
+    assert (found["nobs"], found["warnings"]) == (16, "")
+
+
+def test_several_rows_are_named_in_the_plural(report):
+    rows = sample(40)
+    rows[[3, 7], 0] = -999
+    found = report("independence t", "who,a,b,c\n" + lines(rows))
+    assert "rows 5, 9 lie far outside" in found["warnings"]
+    rows = sample(40)
+    text = "who,a,b,c\n" + lines(rows) + summaries(rows, ["kleinste", "största"])
+    assert "rows 42, 43 were skipped" in report("independence t", text)["warnings"]
+
+
+def test_years_are_not_rounded_so_a_trend_is_no_formula(report):
+    years = np.arange(1950, 1966)
+    trend = np.round(20 * (years - 1940) + np.random.default_rng(0).normal(0, 4, 16), 1)
+    text = "who,year,output\n" + lines(np.column_stack([years, trend]))
+    assert not report("independence t --columns year,output", text)["warnings"]

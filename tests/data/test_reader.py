@@ -352,3 +352,36 @@ def test_any_content_gives_a_table_or_an_input_error(content, nobs):
 def test_doubles_come_back_exactly(rows, delimiter):
     lines = [delimiter.join(map(repr, row)) for row in [(0.5, 0.25), *rows]]
     assert read("\n".join([f"x{delimiter}y", *lines])).rows()[1:] == rows
+
+
+@pytest.mark.parametrize("corner", ["", '"",'])
+def test_numbers_that_r_quotes_are_names(corner, caplog):
+    starts = ['"a",', '"b",', '"c",'] if corner else [""] * 3
+    rows = "".join(map("{}{}\n".format, starts, ["2,4,9", "3,5,6", "1,2,8"]))
+    frame = read(corner + '"1","2","3"\n' + rows)
+    assert (frame.columns[-3:], frame.height, caplog.text) == (["1", "2", "3"], 3, "")
+
+
+def test_numbers_quoted_for_their_commas_are_data():
+    assert read('"2,250.5","1,300.5"\n950.5,820.5\n870.5,990.5\n').height == 3
+
+
+def test_a_name_that_is_made_up_yields_to_those_of_the_file():
+    frame = read('"","row","x","x","x.2"\n"a",7,1,2,3\n"b",7,4,5,6\n')
+    assert frame.columns == ["rownames", "row", "x", "x.3", "x.2"]
+    assert frame.row(0) == ("a", 7, 1, 2, 3)
+
+
+def test_a_word_taken_for_a_gap_gets_one_warning_at_most(caplog):
+    read("x,a,b\n" + "1,yes,no\n2,no,no\n" * 5 + "3,NA,NA\n")
+    assert not caplog.messages
+    read("x,a,b\n" + "1,EU,AS\n2,AS,AF\n" * 5 + "3,NA,NA\n")
+    (message,) = caplog.messages
+    assert "in columns 'a', 'b', 'NA' was taken for a gap" in message
+
+
+def test_mixed_labels_name_the_option_that_reads_them():
+    text = "subject,y\n100,1.5\n101,2.5\n207a,2\n102,1\n"
+    with pytest.raises(nd.InputError, match="text= in Python"):
+        read(text)
+    assert read(text, text="subject")["subject"].to_list() == ["100", "101", "207a", "102"]
