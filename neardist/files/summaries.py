@@ -198,7 +198,7 @@ class _Search:
         chance, worth_a_word = math.prod(row.factor for row in rows), _LIKELY
         if is_marked:
             chance *= max(_RARE, share if is_outermost else rivals)
-            is_conspicuous = is_outermost and not rivals and self._size > 4
+            is_conspicuous = (is_at_foot or (start == 0 and not rivals)) and self._size > 4
             worth_a_word = _RARE if is_conspicuous else 10 * _LIKELY
         elif not is_outermost:
             chance *= self._size  # it could have happened in any row
@@ -208,7 +208,8 @@ class _Search:
         # Sorted and designed tables are no random draws, so weak agreements do not add up.
         is_computed = computed < (_RARE if is_marked and not rivals else _LIKELY)
         stands_alone = is_marked and is_outermost and not rivals
-        if not (stands_alone or (is_computed and (is_marked or start > 0))):
+        closes = is_at_foot and _are_exact(rows)
+        if not (stands_alone or closes or (is_computed and (is_marked or start > 0))):
             has_labels = not all(column.numeric for column in self._table.labels)
             if has_labels and not (is_marked or is_computed or is_at_foot):
                 return None
@@ -280,3 +281,9 @@ class _Search:
             if 1 < len(groups) <= min(BLOCK, plain.sum() / 2):
                 choices += [plain & labels.eq_missing(group).to_numpy() for group in groups]
         return runs + [(Run.of(self._values[rows]), rows) for rows in choices if rows.sum() > 2]
+
+
+def _are_exact(rows: list[_Member]) -> bool:
+    """Whether each row agrees beyond chance. One extreme is how a sorted table ends anyway."""
+    close = [row.match.statistic for row in rows if row.match and row.match.chance < _LIKELY]
+    return len(set(close)) == len(rows) and close not in (["minimum"], ["maximum"])

@@ -334,3 +334,11 @@ def test_years_are_not_rounded_so_a_trend_is_no_formula(report):
     trend = np.round(20 * (years - 1940) + np.random.default_rng(0).normal(0, 4, 16), 1)
     text = "who,year,output\n" + lines(np.column_stack([years, trend]))
     assert not report("independence t --columns year,output", text)["warnings"]
+
+
+@pytest.mark.parametrize("names", [["kleinste", "största"], ["Медиана"]], ids=len)
+def test_exact_order_statistics_close_a_table_whatever_its_labels(names, report):
+    rows = sample(40)
+    labels = [f"P{i}" if i % 9 else "NA" for i in range(40)]
+    found = report("independence t", "who,a,b,c\n" + lines(rows, labels) + summaries(rows, names))
+    assert (found["nobs"], "skipped as a summary" in found["warnings"]) == (40, True)
