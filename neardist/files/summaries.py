@@ -46,7 +46,7 @@ class _Block(NamedTuple):
     statistics: list[str]
     chance: float
     sure: bool
-    starts_clearly: bool
+    starts_clearly: bool  # with a sum, a mean or the like, beyond chance
 
 
 class Summaries:
@@ -206,7 +206,7 @@ class _Search:
             return None
 
         # Sorted and designed tables are no random draws, so weak agreements do not add up.
-        is_computed = computed < (_RARE if is_marked and not rivals else _LIKELY)
+        is_computed = computed < (_RARE if is_marked and (is_at_foot or not rivals) else _LIKELY)
         stands_alone = is_marked and is_outermost and not rivals
         closes = is_at_foot and _are_exact(rows)
         if not (stands_alone or closes or (is_computed and (is_marked or start > 0))):
@@ -217,7 +217,8 @@ class _Search:
         is_sure = is_marked and is_computed and chance < _CERTAIN
         is_sure &= all(row.is_clear for row in rows)
         statistics = [match.statistic for match in matches]
-        return _Block(start, stop, statistics, chance, is_sure, rows[0].is_clear)
+        starts_clearly = rows[0].is_clear and matches[0].is_computed
+        return _Block(start, stop, statistics, chance, is_sure, starts_clearly)
 
     def _members(
         self, start: int, runs: list[_Placed], at_end: bool, *, looks_tell: bool

@@ -342,3 +342,11 @@ def test_exact_order_statistics_close_a_table_whatever_its_labels(names, report)
     labels = [f"P{i}" if i % 9 else "NA" for i in range(40)]
     found = report("independence t", "who,a,b,c\n" + lines(rows, labels) + summaries(rows, names))
     assert (found["nobs"], "skipped as a summary" in found["warnings"]) == (40, True)
+
+
+def test_an_observation_at_the_median_does_not_hide_the_mean_below_it(report):
+    rows = sample(21)
+    rows = np.vstack([rows, np.median(rows, axis=0)])
+    found = report("independence t", "who,a,b,c\n" + lines(rows) + summaries(rows, ["平均"]))
+    assert found["nobs"] == 22
+    close(found["statistic"], nd.independence(rows).statistic, 1e-10)
