@@ -164,7 +164,7 @@ def _require_a_whole_subject(
     holders = np.bincount(cells, minlength=len(names))
     rarest = int(holders.argmin())
     rows = numbers[places % len(names) == rarest]
-    place = f" (row {listing(rows, 4)})" if len(rows) else ""
+    place = f" ({'rows' if len(rows) > 1 else 'row'} {listing(rows, 4)})" if len(rows) else ""
     raise InputError(
         f"No subject has all the levels {listing(map(repr, names))}: {names[rarest]!r} stands for "
         f"{holders[rarest]} of {people} subjects{place}. Correct it, or pick levels with --columns "

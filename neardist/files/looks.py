@@ -1,5 +1,6 @@
 """Which rows look different from the others, by their labels and their place."""
 
+import re
 from collections import Counter
 from itertools import groupby
 
@@ -14,6 +15,10 @@ from .grid import Chunk
 BLOCK = 12  # the most summaries in a row
 PAGE = 500  # rows whose looks are compared with one another
 _GROUP = 3  # rows in sequence under one label, which may be a small group
+# Such a label only settles a doubt that the numbers leave.
+_TITLE = re.compile(
+    r"(totals?|totale|totaal|sum|summe|somme|suma|gesamt|means?|average|median|mittelwert|moyenne):?"
+)
 
 
 class Looks:
@@ -35,6 +40,11 @@ class Looks:
         """Whether a row is odd, or follows an empty one as the row above it did not."""
         steps = np.diff(self._numbers[max(index - 2, 0) : index + 1]).tolist()
         return (len(steps) == 2 and steps[0] < steps[1]) or self.is_odd(index)
+
+    def is_titled(self, index: int) -> bool:
+        """Whether a row's label is a common word for a summary."""
+        labels = (self._chunk.cells[column.key][index] for column in self._labels)
+        return any(_TITLE.fullmatch(str(label).strip().lower()) for label in labels)
 
     def rivals(self, start: int, is_data: Array, stop: int | None = None) -> tuple[int, float]:
         """The number and the share of the observations on a row's page that are odd as well.

@@ -2,7 +2,7 @@
 
 The numbers decide, never the label. A block of rows is skipped if they equal statistics of a run
 of other rows, and the chance of that for observations is small. Looking different from the other
-rows, or following an empty one, only adds to that evidence.
+rows, following an empty one or bearing a title only adds to that evidence.
 """
 
 import math
@@ -202,13 +202,15 @@ class _Search:
             worth_a_word = _RARE if is_conspicuous else 10 * _LIKELY
         elif not is_outermost:
             chance *= self._size  # it could have happened in any row
+        if is_titled := is_at_foot and len(rows) == len(matches) and self._looks.is_titled(start):
+            chance = min(chance, _LIKELY / 2)
         if chance >= worth_a_word:
             return None
 
         # Sorted and designed tables are no random draws, so weak agreements do not add up.
         is_computed = computed < (_RARE if is_marked and (is_at_foot or not rivals) else _LIKELY)
         stands_alone = is_marked and is_outermost and not rivals
-        closes = is_at_foot and _are_exact(rows)
+        closes = is_titled or (is_at_foot and _are_exact(rows))
         if not (stands_alone or closes or (is_computed and (is_marked or start > 0))):
             has_labels = not all(column.numeric for column in self._table.labels)
             if has_labels and not (is_marked or is_computed or is_at_foot):

@@ -350,3 +350,16 @@ def test_an_observation_at_the_median_does_not_hide_the_mean_below_it(report):
     found = report("independence t", "who,a,b,c\n" + lines(rows) + summaries(rows, ["平均"]))
     assert found["nobs"] == 22
     close(found["statistic"], nd.independence(rows).statistic, 1e-10)
+
+
+@pytest.mark.parametrize("title", ["Mean", "Median"])
+@pytest.mark.parametrize("size", [6, 9, 15, 40])
+def test_a_title_settles_what_coarse_numbers_leave_open(title, size):
+    rows = sample(size, "Likert")[:, :2]
+    summary = getattr(np, title.lower())(rows, axis=0).round()
+    names = ["".join(chr(97 + k // 5**j % 5) for j in range(4)).title() for k in range(size)]
+    lines = [
+        f"{name},{a:g},{b:g}"
+        for name, (a, b) in zip([*names, title], [*rows, summary], strict=True)
+    ]
+    assert nd.read_table(io.StringIO("\n".join(["name,a,b", *lines]))).height == size
