@@ -210,6 +210,8 @@ class _Search:
         # Sorted and designed tables are no random draws, so weak agreements do not add up.
         is_computed = computed < (_RARE if is_marked and (is_at_foot or not rivals) else _LIKELY)
         stands_alone = is_marked and is_outermost and not rivals
+        if start == 0 and len(rows) == 1:  # a sorted table starts with its least, or greatest, row
+            stands_alone &= matches[0].is_computed or matches[0].chance < _CERTAIN
         closes = is_titled or (is_at_foot and _are_exact(rows))
         if not (stands_alone or closes or (is_computed and (is_marked or start > 0))):
             has_labels = not all(column.numeric for column in self._table.labels)

@@ -363,3 +363,8 @@ def test_a_title_settles_what_coarse_numbers_leave_open(title, size):
         for name, (a, b) in zip([*names, title], [*rows, summary], strict=True)
     ]
     assert nd.read_table(io.StringIO("\n".join(["name,a,b", *lines]))).height == size
+
+
+def test_a_mistyped_label_does_not_make_the_first_row_a_minimum():
+    text = nd.load_dataset("co2").write_csv().replace("Qn1", "Qn1.", 1)
+    assert nd.read_table(io.StringIO(text)).height == 84
