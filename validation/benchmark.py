@@ -4,7 +4,6 @@ import tempfile
 from functools import partial
 from pathlib import Path
 
-import mpmath
 import numpy as np
 import pandas as pd
 import pingouin
@@ -22,7 +21,7 @@ from validation.page import table, write
 from validation.timing import peak, process, row, run_command, seconds, text, uncached, verdict
 from validation.waits_analyses import command_waits, model_waits, robust_waits
 from validation.waits_approximations import approximation_waits
-from validation.waits_digits import digit_waits
+from validation.waits_digits import by_meijer_g, digit_waits
 
 RNG = np.random.default_rng(0)
 
@@ -190,14 +189,6 @@ def files():
             memory[path] / 300,
             1,
         )
-
-
-def by_meijer_g(factors, w):
-    """P(W < w) for a product of Betas is a Meijer G function."""
-    betas = [(mpmath.mpf(a.p) / a.q, mpmath.mpf(b.p) / b.q) for a, b, _ in factors]
-    constant = mpmath.fprod(mpmath.gamma(a + b) / mpmath.gamma(a) for a, b in betas)
-    tops, bottoms = [a + b for a, b in betas], [a for a, _ in betas]
-    return constant * mpmath.meijerg([[1], tops], [bottoms, [0]], w)
 
 
 def by_cfinversion(law, x):

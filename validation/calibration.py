@@ -4,7 +4,6 @@ import numpy as np
 from scipy import stats
 
 import neardist as nd
-from neardist.hypotheses.structures.hermitian import Proper
 from tests.hypotheses.raw_data import null_rows
 from tests.support import hypothesis_from, reference
 from validation.page import table, write
@@ -86,7 +85,7 @@ def short(text):
 if __name__ == "__main__":
     rows, pvalues, rng = [], [], np.random.default_rng(0)
     for null, alternative, nobs, field, modified in cases():
-        pair = [text and eval(text, vars(nd) | {"Proper": Proper}) for text in (null, alternative)]
+        pair = [text and eval(text, vars(nd)) for text in (null, alternative)]
         law = nd.null_distribution(*pair, nobs=nobs, modified=modified, field=field)
         stacks = (null_rows(pair[0], nobs, SAMPLES // BATCHES, rng, field) for _ in range(BATCHES))
         batches = [nd.lrt(data, *pair, modified=modified).statistic for data in stacks]

@@ -41,16 +41,19 @@ def first_sf(p, nobs, level, digits):
     return lambda: nd.ExactDistribution(product.scaled(1)).sf(x, dps=digits), x
 
 
-def by_meijer_g(p, nobs, x, digits):
-    """The same tail: that of a product of Betas is a Meijer G function."""
+def by_meijer_g(factors, w):
+    """P(W < w) for a product of Betas is a Meijer G function."""
+    bottoms = [mpmath.mpf(a.p) / a.q for a, _, _ in factors]
+    tops = [mpmath.mpf((a + b).p) / (a + b).q for a, b, _ in factors]
+    return mpmath.gammaprod(tops, bottoms) * mpmath.meijerg([[1], tops], [bottoms, [0]], w)
+
+
+def same_tail(p, nobs, x, digits):
     factors = nd.formulas(nd.Spherical(p), nobs=nobs).betas
 
     def tail():
         with mpmath.workdps(digits):
-            bottoms = [mpmath.mpf(a.p) / a.q for a, _, _ in factors]
-            tops = [mpmath.mpf((a + b).p) / (a + b).q for a, b, _ in factors]
-            w = mpmath.exp(-mpmath.mpf(x) / (nobs - 1))
-            return mpmath.gammaprod(tops, bottoms) * mpmath.meijerg([[1], tops], [bottoms, [0]], w)
+            return by_meijer_g(factors, mpmath.exp(-mpmath.mpf(x) / (nobs - 1)))
 
     return tail
 
@@ -65,7 +68,7 @@ def digit_waits():
         for digits in (30, 100):
             work = f"The first `sf` to {digits} digits, p = 5, nobs = {nobs}, at {level:g}"
             ours, x = first_sf(5, nobs, level, digits)
-            yield row(work, "`mpmath.meijerg`", 1, ours, by_meijer_g(5, nobs, x, digits))
+            yield row(work, "`mpmath.meijerg`", 1, ours, same_tail(5, nobs, x, digits))
     for name, law in TINY.items():
         yield row(
             f"A new {name}, `isf` at 0.05 and 1e-9, and one `sf`",
