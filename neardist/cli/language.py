@@ -126,6 +126,12 @@ def parse_numbers(name: str, text: str) -> Array:
     return values.reshape(()) if values.shape == (1,) else values
 
 
+def parse_contrasts(text: str) -> Array:
+    """A square matrix gains a row of zeros, so that its shape says which way it is read."""
+    matrix = np.atleast_2d(parse_numbers("--contrasts", text))
+    return np.vstack([matrix, 0 * matrix[0]]) if len(matrix) == matrix.shape[1] else matrix
+
+
 def _is_typed(text: str) -> bool:
     is_file = len(text) < 200 and Path(text).is_file()
     return bool(re.fullmatch(r"[-+0-9eE.,;\[\]\s]+", text)) and not is_file

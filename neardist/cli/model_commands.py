@@ -16,7 +16,7 @@ from neardist.inference.linear_models.model import LinearModel, fitted_of
 from neardist.inference.listing import Listing
 from .file import File
 from .language import parse_hypothesis
-from .options import Illustrated, Output, Simulation, option
+from .options import Confidence, Illustrated, Output, Simulation, TestType, option
 from .output import emit, save_picture
 from .repeated_commands import parse_levels
 from .source import Source
@@ -52,7 +52,7 @@ class FollowUp:
         str | None, option("FACTOR", "Add simultaneous intervals for those pairs.")
     ] = None
     at: Annotated[str | None, option("FACTOR", "Compare the pairs at each of its levels.")] = None
-    confidence: Annotated[float, option("P", "Of the intervals. Default: 0.95.")] = 0.95
+    confidence: Confidence = 0.95
 
     def tables(self, fit: LinearModel, kind: int) -> dict[str, Listing]:
         found = {"responses": fit.response_tests(kind)} if self.responses else {}
@@ -115,7 +115,7 @@ def anova(
     how: Simulation,
     output: Illustrated,
     formula: Annotated[str, Argument(metavar="FORMULA", help="Such as 'y1 + y2 ~ a * b + x'.")],
-    type: Annotated[str, option("T", "The type of the tests: 3 (the default) or 2.")] = "3",
+    type: TestType = "3",
     covariance: Annotated[
         str | None, option("H", "Test under this structure; see neardist lrt --help.")
     ] = None,

@@ -5,7 +5,7 @@ from typing import Annotated
 import neardist as nd
 from neardist._types import Json
 from .language import parse_matrix
-from .options import MATRIX_HELP, Illustrated, Output, Periods, Simulation, option
+from .options import MATRIX_HELP, Confidence, Illustrated, Output, Periods, Simulation, option
 from .output import emit, save_picture
 from .source import Source
 
@@ -72,7 +72,6 @@ def dependent_covariances(
     emit(output, nd.dependent_covariances(source.rows(), k, statistic, scheme, **keywords))
 
 
-Confidence = Annotated[float, option("P", "Of the interval. Default: 0.95.")]
 Side = Annotated[str, option("SIDE", "two-sided (the default), less or greater.")]
 
 
@@ -88,8 +87,10 @@ def generalized_variance(
     \b
     Example: neardist generalized-variance frets.csv
     """
-    keywords: dict[str, Json] = {"confidence": confidence, "alternative": alternative}
-    emit(output, nd.generalized_variance(source.summaries(), equals=equals, **keywords))
+    samples = source.summaries()
+    emit(
+        output, nd.generalized_variance(samples, confidence, equals=equals, alternative=alternative)
+    )
 
 
 def equal_generalized_variances(
@@ -100,5 +101,8 @@ def equal_generalized_variances(
     \b
     Example: neardist equal-generalized-variances penguins.csv --by sex --exclude year
     """
-    keywords: dict[str, Json] = {"confidence": confidence, "alternative": alternative}
-    emit(output, nd.equal_generalized_variances(source.groups(None), **keywords))
+    samples = source.groups(None)
+    emit(
+        output,
+        nd.equal_generalized_variances(samples, confidence=confidence, alternative=alternative),
+    )

@@ -24,8 +24,8 @@ from neardist.inference.planning.records import Power
 from neardist.reports.planning import power_table
 from .file import File
 from .hypothesis_options import Alpha, Method, Pair
-from .language import parse_matrix, parse_named_matrix, parse_numbers
-from .options import Illustrated, Output, Simulation, option
+from .language import parse_contrasts, parse_matrix, parse_named_matrix, parse_numbers
+from .options import Illustrated, Output, Simulation, TestType, option
 from .output import emit, save_picture
 from .ranges import parse_range
 from .repeated_commands import parse_levels
@@ -59,17 +59,11 @@ class Named:
             "sizes": self.sizes and parse_range("--sizes", self.sizes),
             "mean": self.mean and parse_numbers("--mean", self.mean),
             "paired": self.paired or None,
-            "contrasts": self.contrasts and _by_rows(self.contrasts),
+            "contrasts": self.contrasts and parse_contrasts(self.contrasts),
             "within": parse_levels(self.within),
             "term": self.term,
         }
         return {name: value for name, value in found.items() if value is not None}
-
-
-def _by_rows(contrasts: str) -> Array:
-    """A square matrix gains a row of zeros, so that its shape says which way it is read."""
-    matrix = np.atleast_2d(parse_numbers("--contrasts", contrasts))
-    return np.vstack([matrix, 0 * matrix[0]]) if len(matrix) == matrix.shape[1] else matrix
 
 
 def _test_of(pair: Pair, has_settings: bool) -> tuple[Hypothesis | str, Hypothesis | None]:
@@ -163,7 +157,7 @@ def design_power(
         list[str] | None,
         option("NAME", "wilks, pillai, hotelling-lawley or roy. Default: all; for --power, wilks."),
     ] = None,
-    type: Annotated[str, option("T", "The type of the tests: 3 (the default) or 2.")] = "3",
+    type: TestType = "3",
     alpha: Alpha = 0.05,
 ) -> None:
     """The power of each term of a planned MANOVA, or its sample size.

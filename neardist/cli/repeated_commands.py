@@ -4,8 +4,6 @@ import math
 from dataclasses import replace
 from typing import Annotated
 
-import numpy as np
-
 import neardist as nd
 from neardist._types import Json
 from neardist.data.samples import AnySamples
@@ -13,7 +11,7 @@ from neardist.errors import InputError
 from neardist.files.names import split_names
 from neardist.inference.result import provenance
 from neardist.reports.tests import epsilon_table
-from .language import parse_numbers
+from .language import parse_contrasts
 from .options import Illustrated, Likelihood, Output, option
 from .output import emit, report_lrt
 from .ranges import parse_range
@@ -37,9 +35,7 @@ def _design(
     source: Source, contrasts: str | None, whole: bool = False
 ) -> tuple[AnySamples, dict[str, Json]]:
     """Wide data, and the keywords that describe them to `mauchly`."""
-    matrix = None if contrasts is None else np.atleast_2d(parse_numbers("--contrasts", contrasts))
-    if matrix is not None and matrix.shape[0] == matrix.shape[1]:
-        matrix = np.vstack([matrix, 0 * matrix[0]])  # so that its shape says: by rows
+    matrix = None if contrasts is None else parse_contrasts(contrasts)
     samples: AnySamples
     if source.subject or source.value:
         samples, factors = source.widened(order_matters=matrix is not None)

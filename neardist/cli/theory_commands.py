@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated
 from typer import Option
 
 import neardist as nd
-from neardist import _limits, plots
+from neardist import _limits
 from neardist._checks import one_of, probability, whole_number
 from neardist._text import probability_text
 from neardist.distributions.by_name import LAWS, law_for
@@ -122,8 +122,8 @@ def compare(
     found = nd.compare(dist)
 
     def draw(errors: "Axes", deltas: "Axes") -> None:
-        plots.approximation_error(dist, ax=errors)
-        plots.delta_by_moments(dist, ax=deltas)
+        nd.plots.approximation_error(dist, ax=errors)
+        nd.plots.delta_by_moments(dist, ax=deltas)
 
     save_picture(output.plot, (6, 5), draw)
     emit(output, found)

@@ -48,11 +48,12 @@ def null_density(
         approximations: Names of methods of `lrt`, or a dict from labels to distributions.
         ax: Where to draw.
     """
-    if isinstance(source, LRTResult) and not single_test(source).comparison.is_exact:
-        return _simulated_density(source, observed, axes_or_new(ax))
     if isinstance(source, LRTResult):
-        dist = single_test(source).comparison.distribution
+        comparison = single_test(source).comparison
         observed = float(source.statistic) if observed is None else observed
+        if not comparison.is_exact:
+            return _simulated_density(source, comparison.law("chi2"), observed, axes_or_new(ax))
+        dist = comparison.distribution
     else:
         dist = checked_exact(source)
     laws, ax = list(_laws(dist, approximations)), axes_or_new(ax)
@@ -77,13 +78,13 @@ def null_density(
     return finished(ax, "-2 log LR", "density under the null")
 
 
-def _simulated_density(result: LRTResult, observed: float | None, ax: "Axes") -> "Axes":
+def _simulated_density(
+    result: LRTResult, limit: Distribution, observed: float, ax: "Axes"
+) -> "Axes":
     """Where no law is known: what was simulated, beside the chi-square limit."""
-    observed = float(result.statistic) if observed is None else observed
     if isinstance(simulated := result.null_distribution, SimulatedDistribution):
         statistics = simulated.statistics.ravel()
         ax.hist(statistics, "auto", density=True, color="0.75", label=result.method)
-    limit = single_test(result).comparison.law("chi2")
     x = np.linspace(limit.ppf(1e-3), limit.isf(1e-4), 400)
     ax.plot(x, limit.pdf(x), "--", color="C0", label=_NAMES["chi2"] + _p(limit, observed))
     ax.axvline(

@@ -28,14 +28,8 @@ from neardist.inference.linear_models.term import (
 from neardist.inference.listing import Listing, probability_fields
 from neardist.inference.result import Result
 from .layout import Cells, Report, Sheet, marked, report_of, sheet_of
-from .tests import report_of_test, rows_used
+from .tests import SHORT_NAMES, report_of_test, rows_used
 
-_TESTS = {
-    "wilks": "Wilks",
-    "pillai": "Pillai",
-    "hotelling_lawley": "Hotelling-Lawley",
-    "roy": "Roy",
-}
 _HEADINGS = {
     "pvalue": "p",
     "holm_pvalue": "Holm's p",
@@ -94,7 +88,7 @@ def four_tests(tests: FourTests) -> Cells:
         cells = [_cell(row, key) for key in ("statistic", "pvalue")]
         cells += [_cell(row, "textbook_f", 3), degrees]
         cells += [_cell(row, "textbook_pvalue"), _cell(row, "partial_eta_squared", 3)]
-        rows.append([_TESTS[row["test"]], *cells])
+        rows.append([SHORT_NAMES[row["test"]], *cells])
     return rows
 
 

@@ -2,7 +2,7 @@
 
 from neardist._text import counted, listing, probability_text
 from neardist.inference.likelihood_ratio.model_choice import Candidate, StructureChoice
-from .layout import Report, Sheet, report_of, sheet_of
+from .layout import Report, Sheet, marked, report_of, sheet_of
 
 
 @report_of.register
@@ -23,7 +23,7 @@ def _choice(found: StructureChoice) -> Report:
         figures = (f"{x:.2f}" for x in (row.log_likelihood, row.aic, row.bic))
         test = row.method and f"{_pvalue(row, 4)} ({row.method})"
         table.append([row.name, row.parameters, *figures, test])
-    notes = [note if note.startswith("Warning") else f"Note: {note}" for note in found.notes]
+    notes = marked(found.notes)
     return Report(["Covariance structures against the unstructured model"], facts, table, notes)
 
 

@@ -9,13 +9,7 @@ from neardist.inference.four_tests import NAMES
 from neardist.inference.planning.design_tables import DesignPower, DesignSize
 from neardist.inference.planning.records import Power
 from .layout import Report, Sheet, marked, report_of, sheet_of
-
-_TESTS = {
-    "wilks": "Wilks",
-    "pillai": "Pillai",
-    "hotelling_lawley": "Hotelling-Lawley",
-    "roy": "Roy",
-}
+from .tests import SHORT_NAMES
 
 
 def power_table(points: Sequence[Power]) -> Report:
@@ -38,7 +32,7 @@ def power_table(points: Sequence[Power]) -> Report:
 @report_of.register
 def _design_power(found: DesignPower) -> Report:
     tests = list(next(iter(found.values())).powers)
-    rows = [["Term", "p", "df", "Noncentrality", *(_TESTS[test] for test in tests)]]
+    rows = [["Term", "p", "df", "Noncentrality", *(SHORT_NAMES[test] for test in tests)]]
     for name, term in found.items():
         roots = listing((f"{value:.4g}" for value in term.noncentrality), 4) or "0"
         shape = [str(term.p), f"{term.df_hypothesis}, {term.df_error}"]

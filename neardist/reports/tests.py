@@ -17,6 +17,12 @@ from neardist.inference.repeated_measures.mauchly import ByTerm, MauchlyResult
 from neardist.inference.result import Result
 from .layout import Cells, Report, Sheet, marked, report_of, sheet_of
 
+SHORT_NAMES = {
+    "wilks": "Wilks",
+    "pillai": "Pillai",
+    "hotelling_lawley": "Hotelling-Lawley",
+    "roy": "Roy",
+}
 _STEPS_SHOWN = 20
 _TEXTBOOK = {
     "bartlett": "Bartlett's chi-square approximation",
