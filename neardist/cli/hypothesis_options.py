@@ -37,7 +37,7 @@ class Pair:
             return None
         name = statistic_named(self.hypothesis or self.null or "")
         if name and (self.alternative is not None or not self.modified):
-            raise InputError(f"{name} is a statistic: it takes no --alternative or --no-modified.")
+            raise InputError(f"{name} is a statistic: it takes no --alternative or --unmodified.")
         return name
 
     def null_text(self) -> str:
