@@ -10,9 +10,7 @@ adds k b^n (n - 1)! Z_n(a) to cumulant n, and k b log b more to the mean.
 import math
 from collections import defaultdict
 from collections.abc import Iterator
-from contextlib import AbstractContextManager
-from decimal import MAX_EMAX, MIN_EMIN, ROUND_HALF_EVEN, Context, Decimal, getcontext, localcontext
-from fractions import Fraction
+from decimal import Decimal, getcontext
 from functools import cache
 from itertools import count
 
@@ -20,16 +18,8 @@ import numpy as np
 
 from neardist._precision import working_precision
 from neardist._types import Array
+from neardist.distributions.in_decimal import decimal, decimal_digits
 from neardist.moments.gamma_product import GammaProduct, table_of
-
-
-def decimal_digits(digits: int) -> AbstractContextManager[Context]:
-    """Work at this precision in this thread, whatever the caller's own settings."""
-    return localcontext(Context(digits, ROUND_HALF_EVEN, MIN_EMIN, MAX_EMAX))
-
-
-def decimal(value: Fraction | int) -> Decimal:
-    return Decimal(value.numerator) / value.denominator
 
 
 def epsilon() -> Decimal:

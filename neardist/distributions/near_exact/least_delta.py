@@ -20,9 +20,9 @@ import numpy as np
 
 from neardist._progress import tracked
 from neardist._types import Array
+from neardist.distributions.in_decimal import decimal, decimal_digits
 from neardist.moments.gamma_product import GammaProduct
 from . import moment_matching as matching
-from .decimals import decimal, decimal_digits
 from .linear_fit import Basis, least_moduli, orthonormal
 from .nodes import Nodes
 from .search import Fit

@@ -20,7 +20,8 @@ from itertools import pairwise
 import numpy as np
 
 from neardist._polynomials import horner, taylor_shift
-from .decimals import decimal, epsilon, log_size
+from neardist.distributions.in_decimal import decimal
+from .decimals import epsilon, log_size
 
 
 def binomial_moments(moments: Sequence[Decimal], shape: Decimal, rate: Decimal) -> list[Decimal]:

@@ -16,11 +16,12 @@ from scipy import special
 
 from neardist._progress import tracked
 from neardist._types import Array
+from neardist.distributions.in_decimal import decimal, decimal_digits
 from neardist.errors import AccuracyError
 from neardist.moments.gamma_product import GammaProduct, table_of
 from neardist.moments.precise import raw_moments
 from . import moment_matching as matching
-from .decimals import Cumulants, decimal, decimal_digits, epsilon, log_size
+from .decimals import Cumulants, epsilon, log_size
 
 RULES = ("mean", "two-gamma", "tuned", "tuned-shape")  # each falls back on the one before
 

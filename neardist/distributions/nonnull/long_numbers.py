@@ -1,25 +1,12 @@
-"""Long sums in `Decimal` numbers, whose arithmetic is far faster than mpmath's."""
+"""Complex numbers as pairs of `Decimal` numbers, whose arithmetic is far faster than mpmath's."""
 
-import decimal
-from contextlib import AbstractContextManager
 from decimal import Decimal
-from fractions import Fraction
 from typing import TypeAlias
 
 from neardist._types import Context, Precise
 
 Pair: TypeAlias = tuple[Precise, Precise]
 """The real and the imaginary part of a number, or of an array."""
-
-
-def long_digits(digits: int) -> AbstractContextManager[decimal.Context]:
-    """Compute to so many digits, whatever context the caller has set."""
-    exponents = decimal.MIN_EMIN, decimal.MAX_EMAX
-    return decimal.localcontext(decimal.Context(digits, decimal.ROUND_HALF_EVEN, *exponents))
-
-
-def long(value: Fraction | int) -> Decimal:
-    return Decimal(value.numerator) / value.denominator
 
 
 def pair_of(value: Precise) -> Pair:

@@ -28,8 +28,9 @@ from neardist._progress import tracked
 from neardist._text import listing
 from neardist._types import Array, Context, Precise
 from neardist.errors import AccuracyError, InputError
+from ..in_decimal import decimal, decimal_digits
 from .law import PreciseFactor, Series
-from .long_numbers import Pair, from_pair, long, long_digits, over, pair_of, times
+from .long_numbers import Pair, from_pair, over, pair_of, times
 from .zonal import shapes
 
 _FAR_TERMS = 4 * _limits.PARTITIONS  # for a far upper tail, or many digits: 128 MB
@@ -169,18 +170,18 @@ class _Mixture(Series):
 
     def cut(self, y: float, digits: int) -> PreciseFactor:
         sides, given = self._sides(y, digits), self._given
-        with long_digits(digits + 5):  # a weight's error is that of a tail, whatever cancels
-            table = shapes(self._x, given.g, sides, long)
+        with decimal_digits(digits + 5):  # a weight's error is that of a tail, whatever cancels
+            table = shapes(self._x, given.g, sides, decimal)
             for i, side in enumerate(sides):
                 j = np.arange(side - 1, dtype=object)
-                steps = long(self._x[i]) / (j + long(self._hooks[i]))
+                steps = decimal(self._x[i]) / (j + decimal(self._hooks[i]))
                 if given.correlated:
-                    steps *= j + long(self._starts[i])
+                    steps *= j + decimal(self._starts[i])
                 row = np.concatenate([[1], np.cumprod(steps)])
                 table = table * row.reshape(-1, *[1] * (len(sides) - 1 - i))
 
         def factor(ctx: Context, s: Precise) -> Precise:
-            with long_digits(ctx.dps + 5):
+            with decimal_digits(ctx.dps + 5):
                 pair = pair_of(s)
                 rows = [_long_row(*row, pair) for row in zip(self._starts, sides, strict=True)]
                 total = from_pair(ctx, _long_sum(table, rows))
@@ -231,7 +232,7 @@ def _log_face(table: Array, logs: list[Array], axis: int) -> float:
 
 def _long_row(start: Fraction, side: int, s: Pair) -> Pair:
     """(start)_m / (start - s)_m for m below `side`."""
-    top, values = long(start), [(long(1), long(0))]
+    top, values = decimal(start), [(decimal(1), decimal(0))]
     for j in range(side - 1):
         values.append(times(values[-1], over(top + j, (top + j - s[0], -s[1]))))
     real, imag = np.array(values).T

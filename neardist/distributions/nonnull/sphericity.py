@@ -24,8 +24,9 @@ from neardist._progress import tracked
 from neardist._text import listing
 from neardist._types import Array, Context, Precise
 from neardist.errors import AccuracyError, InputError
+from ..in_decimal import decimal, decimal_digits
 from .law import PreciseFactor, Series
-from .long_numbers import from_pair, long, long_digits, over, pair_of, times
+from .long_numbers import from_pair, over, pair_of, times
 
 _FAR_TERMS = 8 * _limits.SPHERICITY_TERMS  # for a far upper tail, or many digits
 _DIGITS = 17  # of a sum in double precision
@@ -114,7 +115,7 @@ class _DirichletAverage(Series):
         def factor(ctx: Context, s: Precise) -> Precise:
             with ctx.extradps(10):
                 half = precise(ctx, self._half)
-                with long_digits(ctx.dps):
+                with decimal_digits(ctx.dps):
                     total = self._long_sum(ctx, half - s, count)
                 logs = (n * ctx.log1p(-precise(ctx, z)) for z, n in self._exact.items())
                 return total * ctx.exp(half * ctx.fsum(logs))
@@ -123,9 +124,9 @@ class _DirichletAverage(Series):
 
     def _long_sum(self, ctx: Context, point: Precise, count: int) -> Precise:
         """Here the S and the e are kept apart from the quotient of the rising factorials."""
-        a, whole = pair_of(point), long(self._half * self._p)
-        z, counts = list(map(long, self._exact)), list(self._exact.values())
-        zero, one = long(0), long(1)
+        a, whole = pair_of(point), decimal(self._half * self._p)
+        z, counts = list(map(decimal, self._exact)), list(self._exact.values())
+        zero, one = decimal(0), decimal(1)
         sums, e, quotient, total = [(zero, zero)] * len(z), (one, zero), (one, zero), (one, zero)
         for k in range(count):
             sums = [(x * (u + e[0]), x * (v + e[1])) for x, (u, v) in zip(z, sums, strict=True)]
