@@ -14,7 +14,6 @@ from collections.abc import Callable
 from typing import Protocol, TypeAlias, cast
 
 import numpy as np
-from numpy.polynomial import legendre
 from scipy import special
 
 from neardist._progress import tracked
@@ -22,11 +21,10 @@ from neardist._types import Array, Precise
 from neardist.errors import AccuracyError, InputError
 from .delta import DOUBLE_NOISE, log_integral, too_small
 from .distribution import Distribution
+from .roots.arithmetic import DOUBLE
+from .roots.legendre import rule_of
 
 _DEGREES = np.arange(20)
-_NODES, _WEIGHTS = legendre.leggauss(len(_DEGREES))
-_ANALYSIS = legendre.legvander(_NODES, _DEGREES[-1]) * _WEIGHTS[:, None] * (_DEGREES + 0.5)
-_ENDS = legendre.legvander(np.array([-1.0, 1.0]), _DEGREES[-1]).T
 _FITTED = 2e-7  # of the largest D: the steps between pieces stay below what Delta leaves out
 _NOISE = 10 * DOUBLE_NOISE  # that a series through two rounded cdfs may have
 _MOST_PIECES = 600  # a singularity takes about 50
@@ -102,6 +100,7 @@ class OutsideLaw:
         far = [self._exact.ppf(DOUBLE_NOISE), self._exact.isf(DOUBLE_NOISE)]
         cuts = np.unique([*edges, *far])
         centres, halves = (cuts[1:] + cuts[:-1]) / 2, np.diff(cuts) / 2
+        rule = rule_of(len(_DEGREES), DOUBLE)
         kept: list[tuple[Array, Array, Array]] = []
         count, tolerance = len(centres), _NOISE
         while len(centres):
@@ -110,11 +109,11 @@ class OutsideLaw:
                     f"Delta needs a smooth cdf, and this one has steps or noise near x = "
                     f"{np.median(centres):.4g}."
                 )
-            x = centres[:, None] + halves[:, None] * np.append(_NODES, [-1, 1])
+            x = centres[:, None] + halves[:, None] * np.append(rule.nodes, [-1, 1])
             gaps = self._exact.cdf(x) - self._cdf(x.ravel()).reshape(x.shape)
-            series = gaps[:, :-2] @ _ANALYSIS
+            series = gaps[:, :-2] @ rule.analysis.T
             tolerance = max(tolerance, _FITTED * np.abs(gaps).max())
-            errors = np.hstack([series[:, -2:], series @ _ENDS - gaps[:, -2:]])
+            errors = np.hstack([series[:, -2:], gaps[:, :-2] @ rule.ends.T - gaps[:, -2:]])
             good = np.abs(errors).max(axis=1) < tolerance
             kept.append((centres[good], halves[good], series[good]))
             centres, halves = centres[~good], halves[~good] / 2
