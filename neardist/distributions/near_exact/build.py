@@ -6,7 +6,7 @@ from contextlib import suppress
 from fractions import Fraction
 
 from neardist import _limits
-from neardist._checks import positive_fraction, probability, rows_of, whole_number
+from neardist._checks import one_of, positive_fraction, probability, rows_of, whole_number
 from neardist._precision import checked_digits
 from neardist._progress import may_be_long
 from neardist._text import listing
@@ -71,8 +71,7 @@ def near_exact(
     count = whole_number("moments", 4 if moments is None else moments, 0, _limits.MOMENTS)
     bound = None if tolerance is None else probability("tolerance", tolerance)
     rule = _checked_rate(rate)
-    if not (isinstance(fit, str) and fit in _FITS):
-        raise InputError(f"fit={fit!r} is unknown: give {' or '.join(map(repr, _FITS))}.")
+    one_of("fit", fit, _FITS)
     digits = 0 if dps is None else checked_digits(dps)
     product = checked_exact(dist).gamma_product.scaled(1 / dist.scale)
     gig, rest = split(product) if remainder is None else _named_split(product, remainder)
