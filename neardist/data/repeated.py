@@ -68,7 +68,7 @@ def widened(
     one_of("nan_policy", nan_policy, ("raise", "omit"))
     if not is_frame(data) or any(part is None for part in long[:3]):
         raise InputError("Long data must be a data frame, with subject=, within= and value=.")
-    frame = Frame(data)
+    frame = Frame(data, row_numbers)
     frame.require("value", as_list(long.value))
     measures = frame.variables(distinct(as_list(long.value), "value"), ())[0]
     values = np.array([column for column, _ in measures.values()]).T
@@ -123,9 +123,9 @@ class Placement(NamedTuple):
 def placed(
     frame: Frame, long: Long, columns: Columns, row_numbers: Sequence[int] | None = None
 ) -> Placement:
-    subjects, people = _codes(frame, "subject", long.subject, row_numbers)
+    subjects, people = _codes(frame, "subject", long.subject)
     for name in as_list(long.within):
-        _codes(frame, "within", [name], row_numbers)
+        _codes(frame, "within", [name])
     needs_order = long.order_matters and columns is None
     found = {name: _levels(frame, name, subjects, needs_order) for name in as_list(long.within)}
     cells, levels = _cells(frame, found, columns)
@@ -183,19 +183,16 @@ def _cell_means(values: Array, places: Array, cells: int, nan_policy: str) -> Ar
         return totals / counts
 
 
-def _codes(
-    frame: Frame, argument: str, names: Columns, row_numbers: Sequence[int] | None
-) -> tuple[Array, list[str]]:
+def _codes(frame: Frame, argument: str, names: Columns) -> tuple[Array, list[str]]:
     frame.require(argument, as_list(names))
     codes, labels = encode([frame.labels(name) for name in as_list(names)], len(frame))
     if not labels:
         raise InputError(f"{argument}={names!r} has no values.")
     if codes.min() < 0:
-        index = int(codes.argmin())
-        row = f"{index} (counting from 0)" if row_numbers is None else row_numbers[index]
+        row = frame.row_name(int(codes.argmin()))
         raise InputError(
             f"The {argument} column {listing(map(repr, as_list(names)))} has a missing label in "
-            f"row {row}. Every row needs one: if it is written only once, fill it down."
+            f"{row}. Every row needs one: if it is written only once, fill it down."
         )
     return codes, labels
 
