@@ -4,11 +4,11 @@ from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
+import polars as pl
 
 from neardist._progress import may_be_long
+from neardist._types import Array
 from neardist.errors import InputError
-from .column import Column
-from .grid import Chunk
 from .matrix import Printed
 from .selection import Request, Selection
 from .table import TableReader
@@ -29,8 +29,7 @@ class Profile:
     labels: list[str] = field(default_factory=list)
     more_labels: bool = False
 
-    def add_numbers(self, column: Column, chunk: Chunk) -> None:
-        numbers = column.rough_numbers(chunk)
+    def add_numbers(self, numbers: Array) -> None:
         present = numbers[~np.isnan(numbers)]
         self.values += len(present)
         self.gaps += len(numbers) - len(present)
@@ -39,8 +38,7 @@ class Profile:
             self.minimum = float(min([present.min(), *ends]))
             self.maximum = float(max([present.max(), *ends]))
 
-    def add_labels(self, column: Column, chunk: Chunk) -> None:
-        labels = column.labels(chunk)
+    def add_labels(self, labels: pl.Series) -> None:
         self.values += labels.count()
         self.gaps += labels.null_count()
         found = labels.drop_nulls().unique(maintain_order=True).head(_LABELS + 1)
@@ -79,13 +77,13 @@ def inspect_table(reader: TableReader, request: Request) -> Inspection:
         for profile, column in zip(profiles, reader.columns.values(), strict=True):
             is_label = profile.role in ("groups", "label", "condition")
             if profile.role == "variable" or (column.numeric and not is_label):
-                profile.add_numbers(column, chunk)
+                profile.add_numbers(numbers := column.rough_numbers(chunk))
+                if profile.role == "variable":
+                    usable &= ~np.isnan(numbers)
             else:
-                profile.add_labels(column, chunk)
-            if profile.role == "variable":
-                usable &= ~np.isnan(column.rough_numbers(chunk))
-            elif is_label:
-                usable &= column.labels(chunk).is_not_null().to_numpy()
+                profile.add_labels(labels := column.labels(chunk))
+                if is_label:
+                    usable &= labels.is_not_null().to_numpy()
         complete += int(usable.sum())
         try:
             selection.read(chunk)
