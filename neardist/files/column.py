@@ -220,9 +220,9 @@ def _false_thousands(text: pl.Series, values: Array, decimal: str) -> Array:
     """Among small numbers, with none in the hundreds, 5,100 is a slip rather than five thousand."""
     sizes = np.abs(values)
     large: Array = sizes >= 1000
-    small = sizes[sizes < 100]
     if not large.any():
         return large
+    small = sizes[sizes < 100]
     no_hundreds = not ((sizes >= 100) & (sizes < 1000)).any()
     lone = (small < 50).sum() > 10 * large.sum()
     if not (lone or (no_hundreds and (small % 1).any())):
