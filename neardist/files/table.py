@@ -99,7 +99,8 @@ class TableReader:
     def frame(self, text: Iterable[str]) -> pl.DataFrame:
         """The whole table. Columns of whole numbers become integers, to serve as labels."""
         labels = set(map(self.find, text))
-        numeric = {name for name, column in self.columns.items() if column.numeric} - labels
+        # In the file's order, for the first few columns decide which rows are summaries.
+        numeric = dict.fromkeys(n for n, c in self.columns.items() if c.numeric and n not in labels)
         parts, rows, far = [], [], FarValues(self.dialect.keep_rows)
         for chunk in self.chunks(numeric):
             columns = self.columns.values()
