@@ -282,7 +282,7 @@ class _Search:
             choices += [places >= count for count in range(2, 6)]
         for column in self._table.labels:
             labels = self._chunk.cells[column.key]
-            groups = labels.filter(plain).drop_nulls().unique()
+            groups = labels.filter(plain).drop_nulls().unique(maintain_order=True)
             if 1 < len(groups) <= min(BLOCK, plain.sum() / 2):
                 choices += [plain & labels.eq_missing(group).to_numpy() for group in groups]
         return runs + [(Run.of(self._values[rows]), rows) for rows in choices if rows.sum() > 2]
