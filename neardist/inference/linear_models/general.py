@@ -39,9 +39,10 @@ def general_claim(
         given = np.broadcast_to(given, shape)
     except ValueError:
         raise InputError(f"C has shape {given.shape}, but L B M has shape {shape}.") from None
-    kept_rows = _needed("L", squares.estimable(left).T, given.T)
+    left = squares.estimable(left)
+    kept_rows = _needed("L", left.T, given.T)
     kept_columns = _needed("M", right, given)
-    left, right = squares.estimable(left)[kept_rows], right[:, kept_columns]
+    left, right = left[kept_rows], right[:, kept_columns]
     # C is taken off in the responses' own space, so that a structure can be fitted there.
     lengths = column_lengths(right)
     shift = given[np.ix_(kept_rows, kept_columns)] / lengths @ np.linalg.pinv(right / lengths)
