@@ -28,7 +28,7 @@ from .follow_up import mean_intervals, pairwise_tests, response_tests, simultane
 from .formula import Formula, parse_formula
 from .general import general_claim
 from .observations import FormulaTable, checked_weights, read_rows
-from .table import AnovaTable, anova_table, require_a_test
+from .table import TYPES, AnovaTable, anova_table, require_a_test
 from .term import Manner, Term
 from .within import of_long, of_wide
 
@@ -186,10 +186,9 @@ def fitted_of(model: LinearModel) -> Fitted:
 
 
 def _checked_type(kind: object) -> int:
-    known = {"2": 2, "II": 2, "3": 3, "III": 3}
-    if str(kind).upper() not in known:
+    if str(kind).upper() not in TYPES:
         raise InputError(f"type={kind!r} must be 2 or 3.")
-    return known[str(kind).upper()]
+    return TYPES[str(kind).upper()]
 
 
 @may_be_long("Fitting the model")

@@ -19,6 +19,8 @@ from .within import within_bases
 if TYPE_CHECKING:
     import polars as pl
 
+TYPES = {"2": 2, "II": 2, "3": 3, "III": 3}
+
 
 @dataclass(frozen=True, eq=False, repr=False)
 class AnovaTable(Displayed, Mapping[str, Term]):

@@ -27,14 +27,13 @@ from ..linear_models.fitted import Fitted
 from ..linear_models.formula import parse_formula
 from ..linear_models.model import fitted_of, linear_model
 from ..linear_models.observations import FormulaTable
-from ..linear_models.table import terms_of
+from ..linear_models.table import TYPES, terms_of
 from ..linear_models.term import Manner, claim_of
 from .design_tables import DesignPower, DesignSize, TermPower
 from .effects import MISFIT, Effect, Sized
 from .records import Power
 from .search import Unreachable, checked_target, least_size
 
-_TYPES = {"2": 2, "II": 2, "3": 3, "III": 3}
 _SHARED = (
     "Warning: several rows have the same levels, and each was taken for a cell of its own. If they "
     "are observations, give their means instead."
@@ -183,7 +182,7 @@ class _Design:
         measures: int | None,
         type: int | str,
     ) -> Self:
-        kind, table = _TYPES[one_of("type", str(type).upper(), _TYPES)], unpacked(means, None).data
+        kind, table = TYPES[one_of("type", str(type).upper(), TYPES)], unpacked(means, None).data
         if not (is_frame(table) or isinstance(table, Frame)):
             raise InputError(
                 "means must be a data frame or a dict of columns, a row for each cell."
