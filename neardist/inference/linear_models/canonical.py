@@ -15,7 +15,6 @@ from neardist._linalg import column_lengths, triangular_root, whiten
 from neardist._records import Displayed, Immutable, Record, freeze
 from neardist._types import Array, Columns, Groups, Json
 from neardist.data.intake import Data, distinct, summarize
-from neardist.data.rank import require_full_rank, require_variation
 from neardist.data.samples import Samples, require_plain
 from neardist.data.scatter import Scatter
 from neardist.data.selection import Choice, select
@@ -23,6 +22,7 @@ from neardist.distributions.roots.textbook import textbook_f
 from neardist.errors import InputError
 from neardist.inference.four_tests import FourTests, Roots, exported_tests
 from neardist.inference.listing import Listing, probability_fields
+from neardist.inference.pooling import pooled_root
 from neardist.inference.result import plain, provenance
 
 if TYPE_CHECKING:
@@ -114,10 +114,7 @@ def correlate(samples: Samples[Scatter], q: int) -> CanonicalCorrelations:
             f"Too few observations: {p + q} variables need at least {p + q + len(samples.groups)}, "
             f"and there are {sum(samples.sizes)}. {samples.doubts}".rstrip()
         )
-    root = triangular_root(np.concatenate([group.root for group in samples.groups])) / math.sqrt(df)
-    noise = np.max([group.noise for group in samples.groups], axis=0)
-    for check in (require_variation, require_full_rank):
-        check(root, noise, samples.column_name, "")
+    root = pooled_root(samples, samples.groups, "")
     roots = Roots.of(root[:q, q:], root[q:, q:], df - q, q)
     own = triangular_root(root[:, q:])
     left, _, right = np.linalg.svd(whiten(root[:q, q:], own), full_matrices=False)

@@ -21,7 +21,6 @@ from neardist._records import Displayed, Immutable, Record, freeze
 from neardist._text import counted
 from neardist._types import Array, Columns, Groups, Json, Seed
 from neardist.data.intake import Data, summarize
-from neardist.data.rank import require_full_rank, require_variation
 from neardist.data.rows import Rows
 from neardist.data.samples import Samples, require_plain
 from neardist.data.scatter import Scatter
@@ -30,6 +29,7 @@ from neardist.distributions.exact import beta_product
 from neardist.distributions.gig import GNIG
 from neardist.errors import InputError
 from neardist.inference.listing import Listing, probability_fields
+from neardist.inference.pooling import pooled_root
 from neardist.inference.result import (
     Result,
     from_draws,
@@ -164,9 +164,7 @@ def _require_enough(samples: Samples[Scatter], pooled: bool) -> None:
                 f"Too few observations{place}: {counted(samples.p, 'variable')} need "
                 f"{samples.p + 2} degrees of freedom here, and there are {df}."
             )
-        root = triangular_root(np.concatenate([group.root for group in own])) / math.sqrt(df)
-        for check in (require_variation, require_full_rank):
-            check(root, np.max([group.noise for group in own], axis=0), samples.column_name, place)
+        pooled_root(samples, own, place)  # refuses a singular matrix
 
 
 @dataclass(frozen=True)

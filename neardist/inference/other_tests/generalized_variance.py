@@ -14,16 +14,16 @@ from typing import NamedTuple, Unpack
 import numpy as np
 
 from neardist._checks import one_of, positive_fraction, probability
-from neardist._linalg import diagonal, triangular_root
+from neardist._linalg import diagonal
 from neardist._types import Columns, Exact, Groups, Json
 from neardist.data.intake import Data, summarize
-from neardist.data.rank import require_full_rank, require_variation
 from neardist.data.samples import Samples, require_groups, require_plain
 from neardist.data.scatter import Scatter
 from neardist.data.selection import LongLayout, choice_of, select
 from neardist.distributions.distribution import Distribution
 from neardist.distributions.generalized_variance import log_determinant_over
 from neardist.errors import InputError
+from neardist.inference.pooling import pooled_root
 from neardist.inference.result import Result, from_log, provenance
 
 _ALTERNATIVES = ("two-sided", "less", "greater")
@@ -178,10 +178,7 @@ def _estimate(
             f"Too few observations{place}: {p} variables need {p} degrees of freedom, and there "
             f"are {df}. {samples.doubts}".rstrip()
         )
-    upper = triangular_root(np.concatenate([group.root for group in groups])) / math.sqrt(df)
-    noise = np.max([group.noise for group in groups], axis=0)
-    for check in (require_variation, require_full_rank):
-        check(upper, noise, samples.column_name, place)
+    upper = pooled_root(samples, groups, place)
     log_determinant = 2 * math.fsum(np.log(diagonal(upper)))
     return log_determinant, log_determinant_over(p, Fraction(df), Fraction(df))
 
