@@ -72,7 +72,7 @@ def widened(
     frame.require("value", as_list(long.value))
     measures = frame.variables(distinct(as_list(long.value), "value"), ())[0]
     values = np.array([column for column, _ in measures.values()]).T
-    layout = placed(frame, long, columns, row_numbers)
+    layout = placed(frame, long, columns)
     wide, names = layout.wide(values, list(map(str, measures)), nan_policy)
     labels = None
     if groups is not None:
@@ -120,9 +120,7 @@ class Placement(NamedTuple):
         return wide, tuple(names)
 
 
-def placed(
-    frame: Frame, long: Long, columns: Columns, row_numbers: Sequence[int] | None = None
-) -> Placement:
+def placed(frame: Frame, long: Long, columns: Columns) -> Placement:
     subjects, people = _codes(frame, "subject", long.subject)
     for name in as_list(long.within):
         _codes(frame, "within", [name])
@@ -134,7 +132,7 @@ def placed(
     used = cells >= 0
     places = subjects[used] * len(names) + cells[used]
     counts, notes = np.bincount(places), []
-    numbers = np.asarray(range(len(frame)) if row_numbers is None else row_numbers)[used]
+    numbers = np.asarray(frame.row_numbers or range(len(frame)))[used]
     if flag("average", long.average) and counts.max() > 1:
         notes.append(f"Averaged up to {counts.max()} rows for each subject and level.")
     elif counts.max() > 1:

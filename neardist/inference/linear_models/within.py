@@ -59,7 +59,7 @@ def of_long(
     found, rows = read_rows(
         table, formula, None if weights is None else 0 * weights + 1, nan_policy
     )
-    cells = placed(frame, long, None, frame.row_numbers)
+    cells = placed(frame, long, None)
     for name in filter(frame.is_numeric, as_list(long.within)):
         cells.levels[str(name)] = tuple(x.removesuffix(".0") for x in cells.levels[str(name)])
     responses = np.full((len(frame), len(found.names)), np.nan)
