@@ -65,6 +65,12 @@ class RowList:
         return listing(self._first) + (f" and {more:,} more" if more else "")
 
 
+def named_rows(numbers: RowList | list[int], most: int = 12) -> str:
+    """How a message names rows: ``row 2``, or ``rows 2, 3``. A list is cut off after `most`."""
+    noun = "row" if len(numbers) == 1 else "rows"
+    return f"{noun} {listing(numbers, most) if isinstance(numbers, list) else numbers}"
+
+
 def counted(number: int, noun: str) -> str:
     return f"{number:,} {noun}{'' if number == 1 else 's'}"
 

@@ -11,7 +11,7 @@ import numpy as np
 
 from neardist import _limits
 from neardist._checks import as_list, flag, one_of, whole_number
-from neardist._text import listing
+from neardist._text import listing, named_rows
 from neardist._types import Array, Columns, Groups, Within
 from neardist.errors import InputError
 from .frames import Frame, is_frame
@@ -162,7 +162,7 @@ def _require_a_whole_subject(
     holders = np.bincount(cells, minlength=len(names))
     rarest = int(holders.argmin())
     rows = numbers[places % len(names) == rarest]
-    place = f" ({'rows' if len(rows) > 1 else 'row'} {listing(rows, 4)})" if len(rows) else ""
+    place = f" ({named_rows(rows.tolist(), 4)})" if len(rows) else ""
     raise InputError(
         f"No subject has all the levels {listing(map(repr, names))}: {names[rarest]!r} stands for "
         f"{holders[rarest]} of {people} subjects{place}. Correct it, or pick levels with --columns "

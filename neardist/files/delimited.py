@@ -8,10 +8,11 @@ from itertools import chain, islice, pairwise
 import numpy as np
 import polars as pl
 
+from neardist._text import named_rows
 from neardist.errors import InputError
 from .cells import is_number
 from .decoding import occurrences
-from .dialect import WHITESPACE, Dialect, named_rows, option
+from .dialect import WHITESPACE, Dialect, option
 from .grid import HEAD_ROWS, Chunk, Grid, Row, chunk_of, is_comment, tidied
 from .splitting import WORD, find_delimiter, split_rows
 

@@ -4,7 +4,6 @@ import codecs
 from dataclasses import dataclass
 
 from neardist._checks import flag, one_of, whole_number
-from neardist._text import RowList, listing
 from neardist.errors import InputError
 
 WHITESPACE = " "
@@ -63,9 +62,3 @@ class Dialect:
 def option(name: str) -> str:
     """How a message names an option, for both the command line and Python."""
     return f"--{name.replace('_', '-')} ({name}= in Python)"
-
-
-def named_rows(numbers: RowList | list[int]) -> str:
-    """How a message names rows: ``row 2``, or ``rows 2, 3``."""
-    noun = "row" if len(numbers) == 1 else "rows"
-    return f"{noun} {listing(numbers) if isinstance(numbers, list) else numbers}"

@@ -5,10 +5,10 @@ from collections import Counter
 from itertools import pairwise, zip_longest
 from typing import NamedTuple
 
-from neardist._text import listing
+from neardist._text import listing, named_rows
 from neardist.errors import InputError
 from .cells import is_gap, is_number, is_quantity, label, shape, starts_like_number
-from .dialect import WHITESPACE, Dialect, named_rows, option
+from .dialect import WHITESPACE, Dialect, option
 from .grid import Grid, Row, is_comment
 from .headings import Candidate, cell_of, is_outlying, recurs
 

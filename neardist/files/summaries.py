@@ -12,12 +12,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from neardist._text import RowList, listing
+from neardist._text import RowList, listing, named_rows
 from neardist._types import Array
 from neardist.data.counters import row_counters
 from neardist.data.digits import last_digits
 from .column import Column
-from .dialect import named_rows, option
+from .dialect import option
 from .grid import Chunk
 from .looks import BLOCK, PAGE, Looks
 from .runs import Match, Run

@@ -7,11 +7,11 @@ import numpy as np
 import polars as pl
 
 from neardist._progress import may_be_long
-from neardist._text import RowList, listing
+from neardist._text import RowList, listing, named_rows
 from neardist.data.far import FarValues, stray_codes
 from neardist.errors import InputError
 from .column import Column, Habits
-from .dialect import Dialect, named_rows
+from .dialect import Dialect
 from .grid import Chunk, Declared, Grid
 from .layout import find_layout
 from .names import find_column
