@@ -385,3 +385,12 @@ def test_mixed_labels_name_the_option_that_reads_them():
     with pytest.raises(nd.InputError, match="text= in Python"):
         read(text)
     assert read(text, text="subject")["subject"].to_list() == ["100", "101", "207a", "102"]
+
+
+@pytest.mark.parametrize("stem", "abcd")
+def test_the_first_columns_of_a_wide_table_tell_its_totals(stem):
+    """Which columns are compared must not depend on the hashes of their names."""
+    values = np.random.default_rng(0).normal(50, 10, size=(20, 60)).round(1)
+    table = pd.DataFrame(values, index=[f"s{i}" for i in range(20)]).add_prefix(stem)
+    table.loc["Total"] = table.iloc[:, :2].sum().round(1)
+    assert nd.read_table(io.StringIO(table.to_csv())).height == 20
