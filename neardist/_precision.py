@@ -9,7 +9,8 @@ import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from fractions import Fraction
-from functools import cache
+from functools import cache, cached_property
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -20,6 +21,22 @@ from neardist._types import Context, Precise
 
 _LOCK = threading.RLock()
 _SPARE = [0]  # for each loan of the context, how many of its digits are only guard digits
+
+
+if TYPE_CHECKING:
+    unlocked_property = cached_property
+else:
+
+    class unlocked_property(cached_property):
+        """A `cached_property` for a value that needs `working_precision`.
+
+        In Python 3.11 the usual one has a lock, which could wait for ours while ours waits for it.
+        """
+
+        def __get__(self, instance, owner=None):
+            if instance is None:
+                return self
+            return vars(instance).setdefault(self.attrname, self.func(instance))
 
 
 @cache

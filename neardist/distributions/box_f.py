@@ -7,12 +7,11 @@ import itertools
 import math
 from abc import abstractmethod
 from fractions import Fraction
-from functools import cached_property
 
 import numpy as np
 from scipy import special
 
-from neardist._precision import precise, working_precision
+from neardist._precision import precise, unlocked_property, working_precision
 from neardist._types import Array, Context, Precise
 from neardist.inversion.change_of_variable import ChangeOfVariable, Ops, constant, log_share
 from neardist.inversion.kernel import Kernel
@@ -109,7 +108,7 @@ class _OfGammaRatio(ChangeOfVariable):
         terms: Array = np.exp(exponent) * (width * (1 + stretch))
         return terms
 
-    @cached_property
+    @unlocked_property
     def _log_peak(self) -> float:
         """The log density of y at 0."""
         with working_precision(25 + len(str(math.ceil(self._a + self._b)))) as ctx:

@@ -5,7 +5,6 @@ import reprlib
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from fractions import Fraction
-from functools import cached_property
 from typing import Protocol, cast, overload
 
 import numpy as np
@@ -20,7 +19,7 @@ from neardist._checks import (
     unwrapped,
     whole_number,
 )
-from neardist._precision import elementwise, to_digits
+from neardist._precision import elementwise, to_digits, unlocked_property
 from neardist._progress import may_be_long
 from neardist._records import Immutable
 from neardist._text import listing
@@ -209,7 +208,7 @@ class Distribution(Immutable, ABC):
     def _make_kernel(self) -> Kernel:
         """What computes this law's numbers."""
 
-    @cached_property
+    @unlocked_property
     def _kernel(self) -> Kernel:
         kernel = self._make_kernel()
         kernel.negative = self._negative

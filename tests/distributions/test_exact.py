@@ -1,4 +1,6 @@
 import math
+import threading
+import time
 from concurrent.futures import ThreadPoolExecutor
 
 import mpmath
@@ -140,6 +142,25 @@ def test_moments_of_no_law_give_an_error_not_a_number():
     )
     with pytest.raises((nd.AccuracyError, nd.InputError)):
         nd.ExactDistribution(product).sf(np.geomspace(0.01, 50, 20))
+
+
+def test_a_first_use_does_not_deadlock_with_a_thread_that_holds_the_precision():
+    first, second = (nd.box_f(nd.null_distribution(nd.Spherical(3), nobs=10)) for _ in range(2))
+    inside = threading.Event()
+
+    def slow_cf(t):
+        if t > 1e-200 and not inside.is_set():  # Delta now holds the precision
+            inside.set()
+            time.sleep(0.3)
+        return 1 / (1 - 2j * t)
+
+    jobs = [lambda: nd.delta(slow_cf, first), lambda: inside.wait() and second.cf(1.0)]
+    threads = [threading.Thread(target=job, daemon=True) for job in jobs]
+    for thread in threads:
+        thread.start()
+    for thread in threads:
+        thread.join(30)
+    assert not any(thread.is_alive() for thread in threads)
 
 
 def test_threads_at_different_precisions():

@@ -6,12 +6,12 @@ log itself would overshoot beyond all bounds, and concave in an exponential one.
 
 import math
 from collections.abc import Callable
-from functools import cached_property, partial
+from functools import partial
 
 import numpy as np
 from scipy import special
 
-from neardist._precision import working_precision
+from neardist._precision import unlocked_property, working_precision
 from neardist._types import Array, Context, Precise
 from neardist.errors import AccuracyError
 from neardist.inversion.affine import relative_quantile
@@ -30,7 +30,7 @@ class LineSearched(Kernel):
 
     support = (-math.inf, math.inf)
 
-    @cached_property
+    @unlocked_property
     def _centre_and_spread(self) -> tuple[float, float]:
         with working_precision(20) as ctx:
             return float(self.moment(ctx, 1)), float(ctx.sqrt(self.variance(ctx)))
