@@ -193,6 +193,13 @@ def row_labels(value: object) -> tuple[str, ...]:
     return tuple(map(str, index)) if np.iterable(index) else ()
 
 
+def places_of(names: Sequence[str], labels: Sequence[str]) -> list[int] | slice:
+    """Where each name stands among these labels, if those are the names; else all, as they are."""
+    if tuple(labels) == tuple(names) or sorted(labels) != sorted(names):
+        return slice(None)
+    return [labels.index(name) for name in names]
+
+
 def in_order(value: Matrix, columns: Sequence[str] | None) -> Matrix:
     """A vector or a square matrix in the order of these columns, if it is labelled by them."""
     names = labels_of(value)

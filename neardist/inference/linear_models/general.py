@@ -5,7 +5,15 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import ArrayLike
 
-from neardist._checks import as_list, finite_array, labels_of, one_of, real_array, row_labels
+from neardist._checks import (
+    as_list,
+    finite_array,
+    labels_of,
+    one_of,
+    places_of,
+    real_array,
+    row_labels,
+)
 from neardist._linalg import column_lengths, householder_root, whiten
 from neardist._text import listing
 from neardist._types import Array, Matrix
@@ -28,10 +36,10 @@ def general_claim(
         raise InputError(
             f"M has shape {right.shape}: it needs a row for each of the {p} responses."
         )
-    right = right[_order(row_labels(columns), fitted.found.names)]
+    right = right[places_of(fitted.found.names, row_labels(columns))]
     given = finite_real("C", value)
     if columns is None:
-        given = given[..., _order(labels_of(value), fitted.found.names)] if given.ndim else given
+        given = given[..., places_of(fitted.found.names, labels_of(value))] if given.ndim else given
     shape = len(left), right.shape[1]
     if given.ndim == 1 and shape[1] == 1:
         given = given[:, None]
@@ -53,11 +61,6 @@ def general_claim(
     return Claim(fitted, directions, effect, right, "L B M = C")
 
 
-def _order(labels: Sequence[str], names: Sequence[str]) -> list[int] | slice:
-    """Where each name stands among a frame's labels, if those are the names; else as they come."""
-    return list(map(labels.index, names)) if sorted(labels) == sorted(names) else slice(None)
-
-
 def finite_real(name: str, value: object) -> Array:
     return finite_array(name, real_array(name, value))
 
@@ -73,7 +76,7 @@ def _rows(rows: Matrix | Sequence[str], names: list[str]) -> Array:
             f"L has shape {matrix.shape}: it needs a column for each of the {len(names)} "
             f"coefficients, {listing(names, 30)}."
         )
-    return matrix[:, _order(labels_of(rows), names)]
+    return matrix[:, places_of(names, labels_of(rows))]
 
 
 def _needed(name: str, vectors: Array, values: Array) -> list[int]:

@@ -6,7 +6,7 @@ from typing import NamedTuple, Self, TypeAlias, cast
 
 import numpy as np
 
-from neardist._checks import finite_array, in_order, labels_of
+from neardist._checks import finite_array, in_order, labels_of, places_of
 from neardist._linalg import covariance_root
 from neardist._types import Array, Matrix
 from neardist.data.summary import Summary
@@ -33,7 +33,7 @@ class Groups(NamedTuple):
         pilots = [part for part in parts if isinstance(part, Summary)]
         labels = labels_of(parts[0]) if parts else ()
         if pilots and len(pilots) == len(parts):
-            places = [_places(pilot, labels) for pilot in pilots]
+            places = [places_of(labels, labels_of(pilot)) for pilot in pilots]
             truth = [pilot.cov[at][:, at] for pilot, at in zip(pilots, places, strict=True)]
             known = [x.mean[at] for x, at in zip(pilots, places, strict=True) if x.mean is not None]
             if means is None and len(known) == len(pilots):
@@ -47,7 +47,9 @@ class Groups(NamedTuple):
         roots = [covariance_root("truth", matrix, definite=True)[1].conj() for matrix in matrices]
         if means is None:
             return cls(roots, None, labels)
-        centres = np.atleast_2d(finite_array("means", means))[:, _places(means, labels)]
+        centres = np.atleast_2d(finite_array("means", means))[
+            :, places_of(labels, labels_of(means))
+        ]
         return cls(roots, centres, labels)
 
     @property
@@ -66,14 +68,6 @@ class Groups(NamedTuple):
         if not set(counts.values()) <= {1, groups}:
             raise InputError(f"These arguments disagree on the number of groups: {counts}.")
         return groups
-
-
-def _places(value: object, labels: tuple[str, ...]) -> list[int] | slice:
-    """Where these variables stand in something that names them; else all, as they stand."""
-    own = labels_of(value)
-    if own == labels or sorted(own) != sorted(labels):
-        return slice(None)
-    return [own.index(name) for name in labels]
 
 
 @dataclass(frozen=True)
