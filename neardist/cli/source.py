@@ -23,6 +23,7 @@ from neardist.files.selection import Request, Selection
 from .file import File, OpenFile
 from .options import option
 
+_THOUSANDS = r"^[1-9][0-9]{0,2}[.,][0-9]{3}$"
 _UNSCALED = (
     "Warning: the matrix holds correlations, and this test depends on the variances. Add a row SD "
     "of standard deviations or, if the variances are all 1, give --diagonal variances."
@@ -128,7 +129,10 @@ class Source(File, _Variables):
         for name in within:  # levels that are numbers go in order of size
             levels = frame[name].drop_nulls().unique()
             sizes = levels.str.replace(",", ".", literal=True).cast(pl.Float64, strict=False)
-            if not sizes.null_count():
+            # Beside 95 and 500, the mark in 1,000 may group thousands: then the file's order stays.
+            marked = levels.filter(levels.str.contains("[.,]"))
+            is_unclear = 0 < len(marked) < len(levels) and marked.str.contains(_THOUSANDS).all()
+            if not (sizes.null_count() or is_unclear):
                 frame = frame.cast({name: pl.Enum(levels.gather(sizes.arg_sort()))})
         column = frame[within[0]].drop_nulls().unique(maintain_order=True)
         known = (column.sort() if column.dtype == pl.Enum else column).cast(pl.String).to_list()

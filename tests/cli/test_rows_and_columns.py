@@ -368,3 +368,12 @@ def test_a_title_settles_what_coarse_numbers_leave_open(title, size):
 def test_a_mistyped_label_does_not_make_the_first_row_a_minimum():
     text = nd.load_dataset("co2").write_csv().replace("Qn1", "Qn1.", 1)
     assert nd.read_table(io.StringIO(text)).height == 84
+
+
+@pytest.mark.parametrize("thousand", ['"1,000"', "1.000"])
+def test_a_level_with_a_thousands_mark_is_not_put_first(thousand, report):
+    line = "lrt t --null antedependent --subject plant --within conc --value uptake"
+    text = nd.load_dataset("co2").write_csv()
+    expected, found = report(line, text), report(line, text.replace(",1000,", f",{thousand},"))
+    assert found["columns"][-1] == thousand.strip('"')
+    close(found["pvalue"], expected["pvalue"], 1e-12)
